@@ -1,0 +1,16 @@
+"""How a function becomes a kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, keep the result on disk, and run without the GIL.
+
+    Division follows IEEE rules instead of raising, which spares a branch per division.
+    """
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
