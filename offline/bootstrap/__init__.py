@@ -1,0 +1,1 @@
+"""Resampling schemes, one family a module."""

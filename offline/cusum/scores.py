@@ -1,0 +1,18 @@
+"""Regression scores, whose mean is zero throughout while the coefficients stay put."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shiftwatch.offline.cusum.features import Feature
+from shiftwatch.offline.inputs import Floats, Sample, require_noise
+from shiftwatch.offline.regression.design import orthonormalise, with_intercept
+
+
+def regression_scores(response: Sample, regressors: ArrayLike) -> tuple[Feature, Floats]:
+    """Residuals times orthonormalised regressors, so units do not matter, and those regressors."""
+    basis, _ = orthonormalise(with_intercept(regressors, response))
+    residuals = response.values - basis @ (basis.T @ response.values)
+    require_noise(residuals, response.values, "the regression")
+    design = basis * np.sqrt(len(basis))
+    scores = design * (residuals / residuals.std())[:, None]
+    return Feature("regression coefficients", scores), design

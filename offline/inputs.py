@@ -1,0 +1,138 @@
+"""What callers pass, checked and turned into arrays."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shiftwatch.offline.errors import DataError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Seed = int | np.random.Generator | None
+
+# Fourth powers of the data are summed; within these bounds they stay representable.
+_SMALLEST_SPREAD, _LARGEST_VALUE = 1e-60, 1e60
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Finite observations, a row each, with the pandas index they came with, if any."""
+
+    values: Floats
+    labels: Any = None
+    names: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def label(self, index: int) -> Any:
+        """The label of an observation; its position when there are no labels."""
+        label = index if self.labels is None else self.labels[index]
+        return label.item() if isinstance(label, np.number) else label
+
+    def axis(self) -> Any:
+        return np.arange(len(self)) if self.labels is None else self.labels
+
+
+def as_table(data: ArrayLike, *, at_least: int, name: str = "the series") -> Sample:
+    """One or more columns of finite numbers."""
+    values = _numbers(data, name)
+    if values.ndim == 1:
+        values = values[:, None]
+    if values.ndim != 2 or values.shape[1] == 0:
+        raise DataError(f"{name} must have a row per observation, not the shape {values.shape}.")
+    if len(values) < at_least:
+        raise DataError(f"{name} has {len(values)} observations; at least {at_least} are needed.")
+    index = getattr(data, "index", None)
+    columns = getattr(data, "columns", None)
+    if columns is None:
+        columns = [] if getattr(data, "name", None) is None else [getattr(data, "name", None)]
+    sample = Sample(values, None if callable(index) else index, tuple(map(str, columns)))
+    missing = np.flatnonzero(~np.isfinite(values).all(axis=1))
+    if len(missing):
+        raise DataError(
+            f"{name} has NaN or infinity in {len(missing)} of {len(values)} rows, first at "
+            f"{sample.label(int(missing[0]))}; drop or fill them."
+        )
+    if np.abs(values).max() > _LARGEST_VALUE or 0 < np.ptp(values, axis=0).max() < _SMALLEST_SPREAD:
+        raise DataError(f"{name} is of a size beyond 1e-60 to 1e60; rescale it.")
+    return sample
+
+
+def as_series(data: ArrayLike, *, at_least: int, name: str = "the series") -> Sample:
+    """One column of finite numbers that are not all the same."""
+    table = as_table(data, at_least=at_least, name=name)
+    if table.values.shape[1] != 1:
+        raise DataError(f"{name} has {table.values.shape[1]} columns; this method takes one.")
+    require_variation(table.values, name)
+    return Sample(table.values[:, 0], table.labels, table.names)
+
+
+def as_regressors(data: ArrayLike, response: Sample, name: str = "the regressors") -> Sample:
+    """Columns that line up with the response, each with a name."""
+    table = as_table(data, at_least=1, name=name)
+    if len(table) != len(response):
+        raise DataError(
+            f"the series has {len(response)} observations and {name} {len(table)}; "
+            "they must be equally long."
+        )
+    labelled = table.labels is not None and response.labels is not None
+    if labelled and not table.labels.equals(response.labels):
+        raise DataError(f"the series and {name} have different indexes; align them first.")
+    names = table.names or tuple(f"x{j + 1}" for j in range(table.values.shape[1]))
+    return Sample(table.values, response.labels, names)
+
+
+def require_variation(values: Floats, name: str) -> None:
+    """Refuse columns that are constant up to rounding."""
+    if np.any(np.ptp(values, axis=0) <= 1e-14 * np.abs(values).max(axis=0)):
+        raise DataError(f"{name} is constant; values that vary are needed.")
+
+
+def require_noise(residuals: Floats, values: Floats, model: str) -> None:
+    """Refuse a fit that is exact up to rounding."""
+    if np.abs(residuals).max() <= 1e-10 * np.ptp(values) + 1e-14 * np.abs(values).max():
+        raise DataError(f"{model} fits the series exactly; a test needs some noise around it.")
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def require_count(name: str, value: object, low: int, high: int | None = None) -> int:
+    """A whole number from ``low`` to ``high``, both included."""
+    if isinstance(value, Integral) and int(value) >= low and (high is None or int(value) <= high):
+        return int(value)
+    span = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise DataError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def require_between(
+    name: str, value: object, low: float, high: float, *, closed: bool = False
+) -> float:
+    """A number strictly between the bounds, or equal to one of them if ``closed``."""
+    number = float(value) if isinstance(value, Real) else np.nan
+    if low < number < high or (closed and number in (low, high)):
+        return number
+    span = f"from {low:g} to {high:g}" if closed else f"above {low:g} and below {high:g}"
+    raise DataError(f"{name} must be {span}, not {value!r}.")
+
+
+def _numbers(data: Any, name: str) -> Floats:
+    try:
+        raw = np.asarray(data)
+        if raw.dtype.kind in "cmM":
+            raise TypeError(f"its type is {raw.dtype}")
+        if hasattr(data, "to_numpy") and raw.dtype.kind == "O":
+            raw = data.to_numpy(na_value=np.nan)
+        values = np.array(raw, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must hold real numbers only: {error}.") from None
+    if np.ma.isMaskedArray(data):
+        values[np.ma.getmaskarray(data)] = np.nan
+    return values

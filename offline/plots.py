@@ -1,0 +1,98 @@
+"""The pieces that results draw themselves with. plotly is imported when a figure is made."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shiftwatch.offline.inputs import Floats, Sample
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from shiftwatch.offline.results import BreakTest
+
+DATA, FIT, ALERT, QUIET = "#5b6b7c", "#0072b2", "#d55e00", "#9aa5b1"
+_SHADE = "rgba(0, 114, 178, 0.18)"
+
+
+def panels(title: str, captions: Sequence[str], *, same_axis: bool = True) -> "Figure":
+    """A figure with one panel a caption, one above the other."""
+    from plotly.subplots import make_subplots
+
+    rows = len(captions)
+    figure = make_subplots(
+        rows=rows,
+        shared_xaxes=same_axis,
+        subplot_titles=list(captions),
+        vertical_spacing=0.3 / (rows + 0.5),
+    )
+    figure.update_layout(title=title, template="plotly_white", height=200 + 210 * rows)
+    return figure
+
+
+def line(
+    figure: "Figure", row: int, x: Any, y: Any, name: str, colour: str | None = FIT, **style: Any
+) -> None:
+    """A named line; a name appears in the legend once, however many panels use it."""
+    known = any(trace.name == name for trace in figure.data)
+    figure.add_scatter(
+        x=_drawable(x),
+        y=y,
+        name=name,
+        mode="lines",
+        line={"color": colour, "width": 1.6, **style},
+        legendgroup=name,
+        showlegend=not known,
+        row=row,
+        col=1,
+    )
+
+
+def band(figure: "Figure", row: int, x: Any, lower: Any, upper: Any, name: str) -> None:
+    for edge, fill in ((lower, None), (upper, "tonexty")):
+        line(figure, row, x, edge, name, _SHADE, width=0)
+        figure.data[-1].update(fill=fill, fillcolor=_SHADE, showlegend=bool(fill) and row == 1)
+
+
+def data(figure: "Figure", sample: Sample) -> None:
+    """The observations, in the first panel."""
+    columns = sample.values.reshape(len(sample), -1).T
+    for j, column in enumerate(columns):
+        name = sample.names[j] if sample.names else "series" + f" {j + 1}" * (len(columns) > 1)
+        line(figure, 1, sample.axis(), column, name, DATA if j == 0 else None, width=1)
+
+
+def date_mark(figure: "Figure", sample: Sample, index: int, name: str, *, firm: bool) -> None:
+    """An upright line in the first panel: solid for a firm finding, dotted for a doubtful one."""
+    extent = [sample.values.min(), sample.values.max()]
+    colour, dash = (ALERT, "solid") if firm else (QUIET, "dot")
+    line(figure, 1, sample.axis()[[index, index]], extent, name, colour, dash=dash)
+
+
+def null_distribution(figure: "Figure", row: int, draws: Floats, statistic: float) -> None:
+    """Where a statistic falls among its bootstrap replicates."""
+    counts, edges = np.histogram(draws[np.isfinite(draws)], bins=40)
+    centres = (edges[1:] + edges[:-1]) / 2
+    figure.add_bar(x=centres, y=counts, name="replicates", marker_color=QUIET, row=row, col=1)
+    line(figure, row, [statistic, statistic], [0, counts.max()], "statistic", ALERT)
+
+
+def break_test(result: "BreakTest", more: Sequence[str] = ()) -> "Figure":
+    """The series and the test's path, with empty panels below for ``more`` captions."""
+    title = f"{result.method}: p = {result.pvalue:.2g}"
+    figure = panels(title, ["Series", "Evidence for a break", *more], same_axis=not more)
+    axis = result.sample.axis()
+    data(figure, result.sample)
+    firm = result.pvalue <= 0.05
+    name = "break" if firm else "likeliest date, not significant"
+    date_mark(figure, result.sample, result.break_index, name, firm=firm)
+    line(figure, 2, axis, result.path, "path")
+    level = [result.critical_value] * 2
+    line(figure, 2, axis[[0, -1]], level, "5% critical value", ALERT, dash="dash")
+    return figure
+
+
+def _drawable(x: Any) -> Any:
+    """plotly cannot serialise pandas periods."""
+    return x.to_timestamp() if hasattr(x, "to_timestamp") else x

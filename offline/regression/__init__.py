@@ -1,0 +1,1 @@
+"""Tests and intervals for regressions, trends and autoregressions."""

@@ -1,0 +1,93 @@
+"""What the methods return."""
+
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shiftwatch.offline import plots
+from shiftwatch.offline.inputs import Floats, Sample
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+def readable(value: Any) -> str:
+    """A field of a result as it is printed."""
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    if isinstance(value, datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, tuple):
+        return f"({', '.join(map(readable, value))})"
+    return str(value)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """The answer of a method. Fields declared with ``repr=False`` stay out of the summary."""
+
+    method: str
+    sample: Sample = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary's fields, without those that do not apply."""
+        shown = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        shown["n_obs"] = len(self.sample)
+        return {name: value for name, value in shown.items() if value is not None}
+
+    def plot(self) -> "Figure":
+        """A plotly figure of the data and the finding."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        shown = self.to_dict()
+        title = shown.pop("method")
+        width = max(map(len, shown))
+        rows = [f"  {name:<{width}}  {readable(value)}" for name, value in shown.items()]
+        return "\n".join([title, *rows])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BreakTest(Result):
+    """A test of no change against a change at an unknown date.
+
+    ``break_index`` is the first observation of the new regime, and is the likeliest date whether
+    or not the test rejects. ``path[i]`` is the evidence for a break at ``i``, NaN where the test
+    does not look. ``critical_value`` is for the 5% level. ``before`` and ``after`` are the tested
+    quantity on each side, when that is a single number.
+    """
+
+    statistic: float
+    pvalue: float
+    critical_value: float
+    break_index: int
+    break_label: Any = field(init=False, default=None)
+    before: float | None = None
+    after: float | None = None
+    window: int | None = None
+    bandwidth: float | None = None
+    path: Floats = field(repr=False)
+
+    def __post_init__(self) -> None:
+        if self.sample.labels is not None:
+            object.__setattr__(self, "break_label", self.sample.label(self.break_index))
+
+    def plot(self) -> "Figure":
+        """The series above, and the test's path with its critical value below."""
+        return plots.break_test(self)
+
+
+def place(path: Floats, first: int, length: int) -> Floats:
+    """A path over all observations, of which ``path`` covers those from ``first`` on."""
+    placed = np.full(length, np.nan)
+    placed[first : first + len(path)] = path
+    return placed
+
+
+def sides(values: Floats, split: int) -> dict[str, Any]:
+    """The ``before`` and ``after`` fields of a test on the mean of ``values``."""
+    if values.size != len(values):
+        return {}
+    return {"before": float(values[:split].mean()), "after": float(values[split:].mean())}
