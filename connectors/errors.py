@@ -1,0 +1,21 @@
+"""The two ways in which reading can fail."""
+
+
+class InputError(ValueError):
+    """A mistake in the input or the options. The message gives the cause and the fix."""
+
+
+class SourceError(RuntimeError):
+    """A failure at run time, such as an address that cannot be reached."""
+
+
+class UnsettledError(InputError):
+    """Input that cannot be read yet, but that more rows could make clear."""
+
+
+class CellError(InputError):
+    """A cell that cannot be read, known by its row in the chunk that is being parsed."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
