@@ -1,0 +1,58 @@
+"""Results go to standard output; notes and progress go to standard error."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+
+from shiftwatch.monitor.cli.options import OutputFormat
+
+
+def printable(text: str) -> str:
+    """Escape control characters, with which a name from a file could drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def note(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Align columns with spaces. Nothing wraps, so a row stays one line for grep."""
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+class RowWriter:
+    """Prints records as JSON Lines or CSV, as they come."""
+
+    def __init__(self, output_format: OutputFormat, fields: Sequence[str]) -> None:
+        self._fields = fields
+        self._csv = None
+        if output_format is OutputFormat.CSV:
+            self._csv = csv.writer(sys.stdout, lineterminator="\n")
+            self._csv.writerow(fields)
+
+    def write(self, rows: Iterable[Mapping[str, object]]) -> None:
+        for row in rows:
+            if self._csv is None:
+                print(json.dumps({field: _json_value(row[field]) for field in self._fields}))
+            else:
+                self._csv.writerow([_csv_cell(row[field]) for field in self._fields])
+        sys.stdout.flush()
+
+
+def _json_value(value: object) -> object:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, list | tuple):
+        # ISO 8601 writes an interval with a slash; a spreadsheet would read 3/5 as a date.
+        return ("/" if isinstance(value[0], str) else "..").join(map(str, value))
+    if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value  # or a spreadsheet would run it as a formula
+    return value

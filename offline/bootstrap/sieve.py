@@ -1,0 +1,136 @@
+"""The sieve bootstrap: an autoregression driven by its own residuals, resampled in blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from shiftwatch.offline.compiled import kernel
+
+Floats = NDArray[np.float64]
+
+#: Decays of the moving averages that stand in for distant lags. A few of them follow slowly
+#: fading dependence, for which plain lags would need dozens of noisy coefficients.
+_DECAYS = np.array([0.7, 0.93, 0.985])
+_MAX_LAG = 8
+_OBSERVATIONS_PER_TERM = 12
+_BURN_IN = 500
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """A zero-mean autoregression on recent values and on moving averages of older ones."""
+
+    lags: Floats
+    averages: Floats
+    residuals: Floats
+    #: Standard error of `persistence`.
+    persistence_error: float
+
+    @property
+    def persistence(self) -> float:
+        """The sum of the coefficients: 0 for white noise, 1 for a random walk."""
+        return float(self.lags.sum() + self.averages.sum())
+
+    def with_persistence(self, persistence: float) -> "Sieve":
+        """The same model with its slowest term moved so that the coefficients have this sum."""
+        lags, averages = self.lags.copy(), self.averages.copy()
+        if averages.any():
+            averages[np.flatnonzero(averages)[-1]] += persistence - self.persistence
+        else:
+            lags[0] += persistence - self.persistence
+        return Sieve(lags, averages, self.residuals, self.persistence_error)
+
+    def cautious(self, errors: float) -> "Sieve":
+        """Persistence raised by least squares' bias and by this many standard errors."""
+        n = len(self.residuals)
+        raised = self.persistence + (1 + 3 * max(self.persistence, 0)) / n
+        raised += errors * self.persistence_error
+        model = self.with_persistence(min(raised, 1 - 1 / n))
+        return model if model.is_stable() else self
+
+    def is_stable(self) -> bool:
+        impulse = np.zeros(4 * _BURN_IN)
+        impulse[0] = 1.0
+        response = np.abs(self.filter(impulse))
+        return bool(response[-_BURN_IN:].max() < response[:_BURN_IN].max() < np.inf)
+
+    def filter(self, shocks: Floats) -> Floats:
+        """The series that these shocks drive, from a start at zero."""
+        return _recursion(self.lags, self.averages, _DECAYS, shocks)
+
+    def draw(self, n: int, rng: np.random.Generator, *, block: int = 32) -> Floats:
+        """One replicate of n observations.
+
+        Blocks keep the skew of the residuals and their short bursts of variance. Random signs
+        would make the noise symmetric, and single draws would make its variance constant.
+        """
+        starts = rng.integers(len(self.residuals), size=(n + _BURN_IN) // block + 1)
+        return self.filter(_circular_blocks(self.residuals, starts, block))[-n:]
+
+
+def fit_sieve(series: Floats) -> Sieve:
+    """Fit by least squares, choosing the terms by Akaike's criterion."""
+    centred = series - series.mean()
+    n = len(centred)
+    max_lag = int(np.clip(n // (2 * _OBSERVATIONS_PER_TERM), 1, _MAX_LAG))
+    # An average is of use only once the series is many times as long as its memory.
+    decays = _DECAYS[n * (1 - _DECAYS) >= _OBSERVATIONS_PER_TERM]
+    columns = [centred[max_lag - lag : n - lag] for lag in range(1, max_lag + 1)]
+    columns += [lfilter([1 - d], [1, -d], centred)[max_lag - 1 : n - 1] for d in decays]
+    design, target = np.array(columns), centred[max_lag:]
+    gram, cross, total = design @ design.T, design @ target, float(target @ target)
+
+    best = Sieve(np.zeros(1), np.zeros(len(_DECAYS)), target - target.mean(), 1 / np.sqrt(n))
+    if total == 0:
+        return best
+    candidates = []
+    for n_lags in range(1, max_lag + 1):
+        for n_averages in range(len(decays) + 1):
+            terms = np.r_[:n_lags, max_lag : max_lag + n_averages]
+            part = gram[np.ix_(terms, terms)]
+            inverse = np.linalg.inv(part + 1e-10 * total * np.eye(len(terms)))
+            coefficients = inverse @ cross[terms]
+            variance = max(total - coefficients @ cross[terms], 1e-12 * total) / len(target)
+            criterion = len(target) * np.log(variance) + 2 * len(terms)
+            error = float(np.sqrt(variance * max(inverse.sum(), 0)))
+            candidates.append((criterion, n_lags, terms, coefficients, error))
+    for _, n_lags, terms, coefficients, error in sorted(candidates, key=lambda c: c[0]):
+        averages = np.zeros(len(_DECAYS))
+        averages[: len(terms) - n_lags] = coefficients[n_lags:]
+        residuals = target - coefficients @ design[terms]
+        model = Sieve(coefficients[:n_lags], averages, residuals - residuals.mean(), error)
+        best = model.with_persistence(min(model.persistence, 1 - 1 / n))
+        if best.is_stable():
+            return best
+    # Only an explosive or exactly periodic series gets here; the nearest stable model is a walk.
+    steps = np.diff(centred)
+    return Sieve(np.array([1 - 1 / n]), np.zeros(len(_DECAYS)), steps - steps.mean(), 1 / n)
+
+
+@kernel
+def _circular_blocks(values: Floats, starts: NDArray[np.int64], block: int) -> Floats:
+    resampled = np.empty(len(starts) * block)
+    for b in range(len(starts)):
+        position = starts[b]
+        for t in range(b * block, (b + 1) * block):
+            resampled[t] = values[position]
+            position = position + 1 if position + 1 < len(values) else 0
+    return resampled
+
+
+@kernel
+def _recursion(lags: Floats, averages: Floats, decays: Floats, shocks: Floats) -> Floats:
+    series = np.empty(len(shocks))
+    smoothed = np.zeros(len(decays))
+    for t in range(len(shocks)):
+        value = shocks[t]
+        for j in range(min(len(lags), t)):
+            value += lags[j] * series[t - 1 - j]
+        for j in range(len(decays)):
+            value += averages[j] * smoothed[j]
+        for j in range(len(decays)):
+            smoothed[j] += (1 - decays[j]) * (value - smoothed[j])
+        series[t] = value
+    return series
