@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from shiftwatch.offline.compiled import kernel
 
@@ -16,6 +15,7 @@ _DECAYS = np.array([0.7, 0.93, 0.985])
 _MAX_LAG = 8
 _OBSERVATIONS_PER_TERM = 12
 _BURN_IN = 500
+_VOLATILITY_SPAN = 129
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,12 @@ class Sieve:
         model = self.with_persistence(min(raised, 1 - 1 / n))
         return model if model.is_stable() else self
 
+    def whiten(self, series: Floats) -> Floats:
+        """The shocks that drive a series with mean zero: the inverse of `filter`."""
+        prediction = np.convolve(series, self.lags)[: len(series)]
+        prediction += self.averages @ _moving_averages(series, _DECAYS)
+        return np.asarray(series - np.concatenate([[0.0], prediction[:-1]]))
+
     def is_stable(self) -> bool:
         impulse = np.zeros(4 * _BURN_IN)
         impulse[0] = 1.0
@@ -60,14 +66,26 @@ class Sieve:
         """The series that these shocks drive, from a start at zero."""
         return _recursion(self.lags, self.averages, _DECAYS, shocks)
 
-    def draw(self, n: int, rng: np.random.Generator, *, block: int = 32) -> Floats:
+    def draw(self, n: int, rng: np.random.Generator, *, block: int = 10) -> Floats:
         """One replicate of n observations.
 
-        Blocks keep the skew of the residuals and their short bursts of variance. Random signs
-        would make the noise symmetric, and single draws would make its variance constant.
+        The residuals' slow changes of variance stay in their order, and repeat. What is left is
+        resampled in blocks, which keeps its skew and its short bursts; random signs would not.
         """
-        starts = rng.integers(len(self.residuals), size=(n + _BURN_IN) // block + 1)
-        return self.filter(_circular_blocks(self.residuals, starts, block))[-n:]
+        smooth = np.bartlett(min(_VOLATILITY_SPAN, len(self.residuals)) + 2)[1:-1]
+        local = np.convolve(self.residuals**2, smooth, "same")
+        local /= np.convolve(np.ones(len(local)), smooth, "same")
+        volatility = np.sqrt(local + 0.05 * local.mean() + 1e-300)
+        scores = self.residuals / volatility
+        starts = rng.integers(len(scores), size=(n + _BURN_IN) // block + 1)
+        shocks = _circular_blocks(scores - scores.mean(), starts, block)
+        return self.filter(shocks * np.resize(volatility, len(shocks)))[-n:]
+
+    def mean_variance(self, n: int) -> float:
+        """The variance of the mean of n observations, per unit variance of the residuals."""
+        window = np.zeros(n + 4 * _BURN_IN)
+        window[:n] = 1 / n
+        return float(np.sum(self.filter(window) ** 2))
 
 
 def fit_sieve(series: Floats) -> Sieve:
@@ -78,7 +96,7 @@ def fit_sieve(series: Floats) -> Sieve:
     # An average is of use only once the series is many times as long as its memory.
     decays = _DECAYS[n * (1 - _DECAYS) >= _OBSERVATIONS_PER_TERM]
     columns = [centred[max_lag - lag : n - lag] for lag in range(1, max_lag + 1)]
-    columns += [lfilter([1 - d], [1, -d], centred)[max_lag - 1 : n - 1] for d in decays]
+    columns += list(_moving_averages(centred, decays)[:, max_lag - 1 : n - 1])
     design, target = np.array(columns), centred[max_lag:]
     gram, cross, total = design @ design.T, design @ target, float(target @ target)
 
@@ -134,3 +152,14 @@ def _recursion(lags: Floats, averages: Floats, decays: Floats, shocks: Floats) -
             smoothed[j] += (1 - decays[j]) * (value - smoothed[j])
         series[t] = value
     return series
+
+
+@kernel
+def _moving_averages(series: Floats, decays: Floats) -> Floats:
+    averages = np.empty((len(decays), len(series)))
+    for j in range(len(decays)):
+        average = 0.0
+        for t in range(len(series)):
+            average += (1 - decays[j]) * (series[t] - average)
+            averages[j, t] = average
+    return averages

@@ -1,0 +1,42 @@
+"""Finding the threshold at which bootstrap replicates alarm as often as promised."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from shiftwatch.detectors.core.thresholds import Table
+
+#: Longer run lengths would take too long to simulate. The factor found here carries over to them,
+#: because what it corrects, a misjudged variance, scales the statistic.
+LONGEST_SIMULATED_ARL = 2000.0
+ROUNDS = 3
+ALARMS_PER_ROUND = 12
+SHORTEST_ROUND = 10_000
+#: The factor in force counts as a round that gave this many alarms, at the promised rate.
+PRIOR_ALARMS = 8
+LARGEST_FACTOR = 6.0
+
+
+def calibrate(
+    count_alarms: Callable[[int, float], int], table: Table, arl: float, factor: float
+) -> float:
+    """The factor by which the table's threshold must be multiplied.
+
+    `count_alarms(n, threshold)` runs the detector over n simulated observations. Each round runs
+    at the best factor so far, starting from `factor`. The answer is the one at which the table
+    expects as many alarms, over all rounds, as there were.
+    """
+    arl = min(arl, LONGEST_SIMULATED_ARL)
+    base = table.threshold(arl)
+    length = max(int(ALARMS_PER_ROUND * arl), SHORTEST_ROUND)
+    rounds = [(PRIOR_ALARMS * arl, factor * base)]
+    alarms = PRIOR_ALARMS
+    for _ in range(ROUNDS):
+        alarms += count_alarms(length, factor * base)
+        rounds.append((length, factor * base))
+        low, high = 1 / LARGEST_FACTOR, LARGEST_FACTOR
+        while high > 1.005 * low:
+            factor = float(np.sqrt(low * high))
+            expected = sum(n / table.arl(threshold / factor) for n, threshold in rounds)
+            low, high = (factor, high) if expected < alarms else (low, factor)
+    return factor

@@ -1,0 +1,296 @@
+"""The behaviour that all detectors share: feeding, alarms, recalibration and saving."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from river import base
+
+from shiftwatch.detectors.core import saving
+from shiftwatch.detectors.core.calibration import calibrate
+from shiftwatch.detectors.core.change import Alarm, Change, Review
+from shiftwatch.detectors.core.memory import LONGEST_LOOK_BACK, Memory, Window
+from shiftwatch.detectors.core.thresholds import Table
+from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, MAX_COLUMNS, WARNING
+from shiftwatch.detectors.kernels.records import Floats
+from shiftwatch.offline.errors import DataError
+from shiftwatch.offline.inputs import _numbers as as_numbers, require_between, require_count
+
+if TYPE_CHECKING:
+    from shiftwatch.offline.results import Result
+
+#: Observations taken before the first alarm is possible.
+WARM_UP = 24
+SHORTEST_ARL, LONGEST_ARL = 50, 1e9
+#: With less history than this a bootstrap knows less than the table does.
+_SHORTEST_HISTORY = 100
+_NO_TRACE = np.empty(0)
+
+AlarmCounter = Callable[[int, float], int]
+
+
+class Detector(base.DriftAndWarningDetector):
+    """A river drift detector whose threshold is set by the false-alarm rate.
+
+    Parameters
+    ----------
+    arl
+        The mean number of observations between false alarms.
+    seed
+        Seeds the bootstrap of `recalibrate`.
+    recalibrate_every
+        Recalibrate after every so many observations, for those who run no scheduler.
+
+    Attributes
+    ----------
+    change
+        The latest `Change`, or None before the first alarm.
+    n_seen
+        Observations taken so far.
+    """
+
+    #: The record that the detector's own kernel works on, and the driver compiled around it.
+    _OWN: ClassVar[np.dtype[np.void]]
+    _run: ClassVar[Any]
+    #: A stationary bootstrap misses some causes of false alarms, so it may lower the table's
+    #: threshold only this far.
+    _SMALLEST_FACTOR: ClassVar[float] = 0.9
+
+    def __init__(
+        self, arl: float = 2000, *, seed: int = 0, recalibrate_every: int | None = None
+    ) -> None:
+        super().__init__()
+        require_between("arl", arl, SHORTEST_ARL, LONGEST_ARL, closed=True)
+        require_count("seed", seed, 0)
+        if recalibrate_every is not None:
+            require_count("recalibrate_every", recalibrate_every, 1)
+        self.arl = arl
+        self.seed = seed
+        self.recalibrate_every = recalibrate_every
+        self.change: Change | None = None
+        self.n_seen = 0
+        self._alarms: list[Alarm] = []
+        self._allocate(self._fewest_columns())
+
+    def update(self, x: Any) -> None:
+        """Take one observation. NaN or infinity raises `DataError` and changes nothing."""
+        if self.n_seen < self._plain_until and isinstance(x, float) and math.isfinite(x):
+            self._row[0, 0] = x
+            statistic = self._run(self._memory.buffer, self._row, _NO_TRACE)[1]
+            self.n_seen += 1
+            if statistic > self._warning_level or self._drift_detected or self._warning_detected:
+                self._judge(statistic)
+        else:
+            self._feed(self._checked([x]), _NO_TRACE)
+
+    def update_many(self, x: ArrayLike, *, statistics: Floats | None = None) -> list[Change]:
+        """Take many observations, exactly as a loop over `update` would, and return the changes.
+
+        An array passed as `statistics` receives each observation's statistic, which takes longer.
+        If any observation is refused, none is taken.
+        """
+        return self._feed(self._checked(x), _NO_TRACE if statistics is None else statistics)
+
+    @property
+    def threshold(self) -> float:
+        """The level of the statistic that raises an alarm. Recalibration moves it."""
+        return float(self._memory.head["threshold"])
+
+    @threshold.setter
+    def threshold(self, threshold: float) -> None:
+        self._memory.head["threshold"] = require_between("threshold", threshold, 0, math.inf)
+        self._warning_level = WARNING * threshold
+
+    def recalibrate(self) -> None:
+        """Move the threshold to where bootstrap replicates of the kept history give `arl`.
+
+        Confirmed changes are taken out of the history first. Nothing happens while the history
+        is short or constant.
+        """
+        if self.n_seen < _SHORTEST_HISTORY:
+            return
+        rng = np.random.default_rng([self.seed, self.n_seen])
+        count_alarms = self._bootstrap(self._memory.window(self.n_seen), rng)
+        if count_alarms is not None:
+            start = self._starting_threshold()
+            factor = calibrate(count_alarms, self._table(), self._arl(), self.threshold / start)
+            self.threshold = start * max(factor, self._SMALLEST_FACTOR)
+
+    def review(self, change: Change, *, until: int | None = None) -> Review:
+        """Test a change on the observations that came after its alarm.
+
+        The data that raised an alarm were picked for looking unusual, and would confirm anything.
+        `until` leaves out the observations from that index on, for at most the latest 256.
+        """
+        end = self.n_seen if until is None else until
+        require_count("until", end, max(self.n_seen - LONGEST_LOOK_BACK, 0), self.n_seen)
+        window = self._memory.window(end)
+        for position, alarm in enumerate(self._alarms):
+            if alarm.change == change and window.first <= change.detected_index < end:
+                return self._review(window, position)
+        raise DataError("this is not one of the detector's changes within the window it keeps.")
+
+    def test(self) -> "Result":
+        """The offline test that matches this detector, on the window it keeps."""
+        return self._test(self._memory.window(self.n_seen).rows)
+
+    def dump(self) -> bytes:
+        """The whole state as versioned bytes, for `shiftwatch.detectors.load`."""
+        return saving.dump(self)
+
+    # What a subclass provides.
+
+    @abc.abstractmethod
+    def _table(self) -> Table:
+        """The thresholds for normal noise."""
+
+    @abc.abstractmethod
+    def _prime(self, first: Floats) -> None:
+        """Set the kernel's state from the first rows, which are then run through it."""
+
+    @abc.abstractmethod
+    def _explain(self, window: Window, statistic: float) -> Alarm | None:
+        """Describe an alarm and restart. None withdraws the alarm."""
+
+    @abc.abstractmethod
+    def _review(self, window: Window, position: int) -> Review:
+        """Review the alarm at this position of `_alarms`."""
+
+    @abc.abstractmethod
+    def _bootstrap(self, window: Window, rng: np.random.Generator) -> AlarmCounter | None:
+        """A function that counts alarms on replicates of the window, if it can be resampled."""
+
+    @abc.abstractmethod
+    def _test(self, rows: Floats) -> "Result": ...
+
+    def _fewest_columns(self) -> int:
+        return 1
+
+    def _most_columns(self) -> int:
+        return 1
+
+    def _layout(self, columns: int) -> tuple[int, int]:
+        """The numbers of features and of scans for observations of this width."""
+        return 1, 0
+
+    def _arl(self) -> float:
+        """The run length that each channel must have, for all together to keep `arl`."""
+        return float(self.arl) * max(len(self._memory.scans), 1)
+
+    # The path of an observation.
+
+    def _starting_threshold(self) -> float:
+        return self._table().threshold(self._arl())
+
+    def _allocate(self, columns: int) -> None:
+        self._memory = Memory(columns, *self._layout(columns), self._OWN)
+        self._row = np.zeros((1, columns))
+        self._plain_until = 0
+        self.threshold = self._starting_threshold()
+
+    def _checked(self, x: ArrayLike) -> Floats:
+        name = type(self).__name__
+        rows = as_numbers(x, f"the input of {name}")
+        low, high = self._fewest_columns(), min(self._most_columns(), MAX_COLUMNS)
+        if self.n_seen:
+            low = high = self._memory.columns
+        if rows.ndim == 1:
+            rows = rows.reshape(len(rows), 1 if len(rows) else low)
+        if rows.ndim != 2 or not low <= rows.shape[1] <= high:
+            numbers = "one number" if high == 1 else f"{low} to {high} numbers"
+            numbers = f"{low} numbers" if 1 < low == high else numbers
+            raise DataError(f"{name} takes {numbers} an observation, not the shape {rows.shape}.")
+        if not np.isfinite(rows).all():
+            index = self.n_seen + int(np.isfinite(rows).all(axis=1).argmin())
+            raise DataError(
+                f"observation {index} is NaN or infinite, and {name} took nothing from this call; "
+                "leave missing values out."
+            )
+        return rows
+
+    def _feed(self, rows: Floats, trace: Floats) -> list[Change]:
+        if trace is not _NO_TRACE and not _is_trace(trace, len(rows)):
+            raise DataError(f"statistics must be a writable array of {len(rows)} float64 values.")
+        if rows.shape[1] != self._memory.columns:
+            self._allocate(rows.shape[1])
+        changes = []
+        done = 0
+        while done < len(rows):
+            stop = done + min(len(rows), self._next_recalibration() - self.n_seen)
+            if self.n_seen < WARM_UP:
+                taken = self._warm_up(rows[done:stop])
+                trace[done : done + taken] = statistic = 0.0
+            else:
+                taken, statistic = self._run(
+                    self._memory.buffer, rows[done:stop], trace[done:stop]
+                )
+                self.n_seen += taken
+            done += taken
+            self._judge(statistic)
+            if self._drift_detected and self.change is not None:
+                changes.append(self.change)
+            if self.recalibrate_every and self.n_seen % self.recalibrate_every == 0:
+                self.recalibrate()
+        plain = self.n_seen >= WARM_UP and self._memory.columns == 1
+        self._plain_until = self._next_recalibration() - 1 if plain else 0
+        return changes
+
+    def _next_recalibration(self) -> int:
+        every = self.recalibrate_every or 2**62
+        return (self.n_seen // every + 1) * every
+
+    def _warm_up(self, rows: Floats) -> int:
+        memory = self._memory
+        rows = rows[: WARM_UP - self.n_seen]
+        memory.history[self.n_seen : self.n_seen + len(rows), : memory.columns] = rows
+        self.n_seen += len(rows)
+        if self.n_seen == WARM_UP:
+            first = memory.window(WARM_UP).rows.copy()
+            self._choose_units(first)
+            self._prime(first)
+            self._run_quietly(first)
+        return len(rows)
+
+    def _choose_units(self, first: Floats) -> None:
+        """Work relative to the first observations, so that no offset or unit costs digits."""
+        origin = np.sort(first, axis=0)[len(first) // 2]
+        distance = np.sort(np.abs(first / 2 - origin / 2), axis=0)
+        unit = np.where(distance[-3] > 0, distance[-3], distance[-1])
+        self._memory.head["origin"][: len(unit)] = origin
+        self._memory.head["unit"][: len(unit)] = np.where(unit > 0, unit, 1.0)
+
+    def _standardised(self, rows: Floats) -> Floats:
+        head, columns = self._memory.head, self._memory.columns
+        with np.errstate(over="ignore"):
+            scaled = (rows - head["origin"][:columns]) / head["unit"][:columns]
+        return np.asarray(np.clip(scaled, -LIMIT, LIMIT), order="C")
+
+    def _run_quietly(self, rows: Floats) -> None:
+        threshold = self.threshold
+        self._memory.head["threshold"] = math.inf
+        self._run(self._memory.buffer, rows, _NO_TRACE)
+        self.threshold = threshold
+
+    def _judge(self, statistic: float) -> None:
+        """Set river's flags from the latest statistic; it expects at most one of them."""
+        over = statistic > self.threshold
+        self._drift_detected = False
+        self._warning_detected = statistic > self._warning_level and not over
+        if over and (alarm := self._explain(self._memory.window(self.n_seen), statistic)):
+            oldest = self.n_seen - HISTORY
+            self._alarms = [a for a in self._alarms if a.change.detected_index >= oldest] + [alarm]
+            self.change = alarm.change
+            self._drift_detected = True
+
+
+def _is_trace(array: object, length: int) -> bool:
+    return (
+        isinstance(array, np.ndarray)
+        and array.shape == (length,)
+        and array.dtype == np.float64
+        and array.flags.writeable
+        and array.flags.c_contiguous
+    )

@@ -1,0 +1,30 @@
+"""Summaries of a stretch of observations that a stray spike does not distort."""
+
+import numpy as np
+
+from shiftwatch.detectors.kernels.records import Floats
+
+#: Far enough out that the tail of skewed or heavy-tailed noise stays in.
+_SPIKE_DEVIATIONS = 10.0
+
+
+def despike(values: Floats) -> Floats:
+    """The values, with the median in place of any that is wildly far from it."""
+    median = np.median(values)
+    distance = np.abs(values - median)
+    trimmed = np.sort(distance)[: len(values) - 1 - len(values) // 200]
+    if len(trimmed) < 3 or trimmed[-1] == 0:
+        return values
+    typical = trimmed[-1] * np.sqrt(np.mean((trimmed / trimmed[-1]) ** 2))
+    return np.where(distance > _SPIKE_DEVIATIONS * typical, median, values)
+
+
+def level(values: Floats) -> float:
+    return float(despike(values).mean())
+
+
+def deviation(values: Floats) -> float:
+    """The standard deviation, at any size that a float can hold."""
+    centred = values - values.mean()
+    size = np.abs(centred).max()
+    return float(size * np.std(centred / size, ddof=1)) if size > 0 else 0.0

@@ -1,0 +1,1 @@
+"""Compiled code: small functions on records of named state."""

@@ -1,0 +1,133 @@
+"""The scan for a shift in the level of a dependent series, one observation at a time."""
+
+import numpy as np
+
+from shiftwatch.detectors.kernels import dependence
+from shiftwatch.detectors.kernels.candidates import (
+    CANDIDATES,
+    SLOTS,
+    accumulate,
+    slot_for,
+    strongest,
+)
+from shiftwatch.detectors.kernels.dependence import DEPENDENCE, TERMS
+from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
+from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
+from shiftwatch.offline.compiled import kernel
+
+#: Observations of a regime before a candidate can open, and before they teach the model.
+MIN_REFERENCE = 8
+LEVEL_MEMORY = 2000
+SHORT_MEMORY = 64
+REFIT_EVERY = 16
+
+SCAN = record(
+    clip=FLOAT,  # prediction errors are cut off at this many standard deviations
+    tolerance=FLOAT,  # see candidates.evidence
+    seen=INT,
+    regime=INT,  # observations since the last restart
+    level=FLOAT,
+    level_variance=FLOAT,
+    spread=SPREAD,
+    # A short memory of the errors' autocorrelation notices when the dependence itself moves.
+    last_score=FLOAT,
+    score_squares=FLOAT,
+    score_products=FLOAT,
+    recent=(FLOAT, 3),  # unclipped values
+    clipped=FLOAT,  # the latest value, as the candidates saw it
+    statistic=FLOAT,  # the last one returned
+    winner=INT,  # its slot
+    model=DEPENDENCE,
+    candidates=CANDIDATES,
+)
+
+
+@kernel
+def _begin_regime(scan: Record, level: float) -> None:
+    scan.regime = 0
+    scan.level = level
+    for j in range(TERMS):
+        scan.model.regressors[j] = level
+    for s in range(SLOTS):
+        scan.candidates.variance[s] = np.inf
+
+
+@kernel
+def restart(scan: Record) -> None:
+    """Forget the level, and keep what was learned about variance and dependence."""
+    a, b, c = scan.recent[0], scan.recent[1], scan.recent[2]
+    _begin_regime(scan, max(min(a, b), min(max(a, b), c)))
+
+
+@kernel
+def prime(scan: Record, first: Floats) -> None:
+    """Set a level and a scale from the first observations, before they are scanned."""
+    _begin_regime(scan, robust_start(scan.spread, first))
+
+
+@kernel
+def _open_candidate(scan: Record) -> None:
+    c, model, spread, s = scan.candidates, scan.model, scan.spread, slot_for(scan.seen)
+    c.level[s] = scan.level
+    for j in range(TERMS):
+        c.coefficients[j, s] = model.coefficients[j]
+    # The long memory is the most precise; the shorter ones overrule it when it is plainly stale.
+    c.variance[s] = max(min(spread.long, 1.5 * spread.medium), spread.short / 1.4)
+    c.recent_variance[s] = max(c.variance[s], 1.1 * spread.short)
+    lately = scan.score_products / (scan.score_squares + TINY)
+    c.correlation[s] = max(lately - 1.25 / np.sqrt(min(scan.seen, 2 * SHORT_MEMORY)), 0.0)
+    c.level_variance[s] = scan.level_variance * (1 - model.persistence) ** 2
+    c.reference[s] = min(scan.regime, 2 * LEVEL_MEMORY)
+    c.experience[s] = model.count
+    c.age[s] = c.total[s] = c.squares[s] = c.steps[s] = 0.0
+
+
+@kernel
+def step(scan: Record, value: float, bound: float) -> float:
+    """Take one observation. The statistic returned is exact if it is over `bound`."""
+    model, spread = scan.model, scan.spread
+    scan.recent[scan.seen % 3] = value
+    prediction = dependence.predict(model, scan.level)
+    error = clip(spread, value - prediction, scan.clip)
+    clipped = scan.clipped = prediction + error
+
+    statistic = 0.0
+    if scan.regime >= MIN_REFERENCE:
+        _open_candidate(scan)
+        if accumulate(scan.candidates, model, clipped, bound):
+            statistic, scan.winner = strongest(scan.candidates, scan.tolerance, bound)
+
+    variance = spread.short + 0.1 * spread.long
+    if scan.regime >= MIN_REFERENCE or 2 <= scan.regime == scan.seen:
+        dependence.learn(model, clipped, scan.level, variance)
+    track(spread, error, value - prediction)
+    score = error / np.sqrt(spread.short + 0.1 * spread.long)
+    scan.score_squares += (score * score - scan.score_squares) / SHORT_MEMORY
+    scan.score_products += (score * scan.last_score - scan.score_products) / SHORT_MEMORY
+    scan.last_score = score
+
+    scan.seen += 1
+    scan.regime += 1
+    gain = 1 / min(scan.regime, LEVEL_MEMORY)
+    scan.level += gain * (clipped - scan.level)
+    # Even a random walk's mean is uncertain only by about its range.
+    reversion = max(1 - model.persistence, gain)
+    scan.level_variance *= (1 - gain) ** 2
+    scan.level_variance += (gain / reversion) ** 2 * spread.short
+    dependence.advance(model, clipped, gain)
+    if scan.seen % REFIT_EVERY == 0 or (MIN_REFERENCE <= scan.seen < 64 and scan.seen % 4 == 0):
+        dependence.refit(model)
+    scan.statistic = statistic
+    return statistic
+
+
+@kernel
+def count_alarms(scans: Record, values: Floats, threshold: float) -> int:
+    """Run a scan over simulated values, restarting after each alarm."""
+    scan = scans[0]
+    alarms = 0
+    for value in values:
+        if step(scan, value, threshold) > threshold:
+            alarms += 1
+            restart(scan)
+    return alarms

@@ -1,0 +1,51 @@
+"""The part of each observation that its recent past does not explain.
+
+A first-order autoregression around a moving centre, with memories short enough that a change in
+level or in dependence soon stops looking like a change in spread.
+"""
+
+from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
+from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
+from shiftwatch.offline.compiled import kernel
+
+CENTRE_MEMORY = 32.0
+SLOPE_MEMORY = 48.0
+CLIP = 4.0
+
+SURPRISE = record(
+    centre=FLOAT,
+    last=FLOAT,  # the previous value, clipped
+    squares=FLOAT,
+    products=FLOAT,
+    spread=SPREAD,
+)
+
+
+@kernel
+def prime(state: Record, first: Floats) -> None:
+    """Learn from the first observations, and return to their start."""
+    median = state.centre = state.last = robust_start(state.spread, first)
+    for value in first:
+        step(state, value)
+    state.centre = median
+    state.last = median + clip(state.spread, first[0] - median, CLIP)
+
+
+@kernel
+def step(state: Record, value: float) -> float:
+    """Take one observation and return its prediction error."""
+    spread = state.spread
+    previous = state.last - state.centre
+    slope = min(max(state.products / (state.squares + TINY), -1.0), 1.0)
+    # A slope within chance of zero would only add noise.
+    slope *= min(slope * slope * min(spread.count, 2 * SLOPE_MEMORY) / 6, 1.0)
+    prediction = state.centre + slope * previous
+    error = value - prediction
+    clipped = clip(spread, error, CLIP)
+    track(spread, clipped, error)
+    state.last = prediction + clipped
+    current = state.last - state.centre
+    state.squares += (previous * previous + TINY - state.squares) / SLOPE_MEMORY
+    state.products += (previous * current - state.products) / SLOPE_MEMORY
+    state.centre += current / min(spread.count, CENTRE_MEMORY)
+    return float(error)

@@ -1,0 +1,52 @@
+"""A shift in the mean."""
+
+from typing import TYPE_CHECKING
+
+from shiftwatch import offline
+from shiftwatch.detectors.core.levels import level
+from shiftwatch.detectors.core.scanning import ScanningDetector
+from shiftwatch.detectors.kernels.driver import Bytes, drive
+from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
+from shiftwatch.offline.compiled import kernel
+
+if TYPE_CHECKING:
+    from shiftwatch.offline.results import Result
+
+_OWN = record(unused=FLOAT)
+
+
+@kernel
+def _extract(own: Record, row: Floats, features: Floats) -> float:
+    features[0] = row[0]
+    return 0.0
+
+
+@kernel
+def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
+    return drive(_extract, _OWN, memory, rows, trace)
+
+
+class MeanShift(ScanningDetector):
+    """Detects a shift in the mean of a series whose noise may be dependent, skewed or volatile.
+
+    It compares the latest 4 to 1400 observations with those before them, allowing for the
+    dependence that was seen before each stretch began. `test` is the robust CUSUM of Zhou (2013).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> series = np.random.default_rng(0).standard_normal(300)
+    >>> series[200:] += 3
+    >>> [change] = MeanShift().update_many(series)
+    >>> change.direction, change.began_index
+    ('up', 200)
+    """
+
+    _OWN = _OWN
+    _run = staticmethod(_run)
+
+    def _describe(self, before: Floats, after: Floats, channel: int) -> tuple[str, float, float]:
+        return "mean", level(before[:, 0]), level(after[:, 0])
+
+    def _test(self, rows: Floats) -> "Result":
+        return offline.robust_cusum(rows[:, 0], rng=self.seed)

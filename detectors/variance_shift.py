@@ -1,0 +1,89 @@
+"""A shift in the variance."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shiftwatch import offline
+from shiftwatch.detectors.core.dating import lag_one
+from shiftwatch.detectors.core.levels import despike, deviation
+from shiftwatch.detectors.core.scanning import ScanningDetector
+from shiftwatch.detectors.kernels import surprise
+from shiftwatch.detectors.kernels.driver import Bytes, drive
+from shiftwatch.detectors.kernels.records import Floats, Record
+from shiftwatch.detectors.kernels.surprise import SURPRISE
+from shiftwatch.offline.compiled import kernel
+
+if TYPE_CHECKING:
+    from shiftwatch.offline.results import Result
+
+
+@kernel
+def _extract(own: Record, row: Floats, features: Floats) -> float:
+    # The root of an error's size is close to normal, where its square is very skewed.
+    features[0] = np.sqrt(abs(surprise.step(own, row[0])))
+    return 0.0
+
+
+@kernel
+def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
+    return drive(_extract, SURPRISE, memory, rows, trace)
+
+
+class VarianceShift(ScanningDetector):
+    """Detects a rise or fall in spread. `before` and `after` are standard deviations.
+
+    It scans the size of the one-step prediction errors. Volatility that clusters, as in GARCH, is
+    learned as dependence, so the alarms are for moves beyond the usual swings. `test` is the robust
+    CUSUM of Zhou (2013) for the variance.
+
+    Examples
+    --------
+    >>> series = np.random.default_rng(0).standard_normal(300)
+    >>> series[200:] *= 4
+    >>> [change] = VarianceShift().update_many(series)
+    >>> change.direction, change.began_between[0] <= 200 <= change.began_between[1]
+    ('up', True)
+    """
+
+    _OWN = SURPRISE
+    _run = staticmethod(_run)
+    _TABLE = "variance"
+    _CLIP = 3.0
+    # A wider spread widens that of the features too, which is no reason to doubt it.
+    _TOLERANCE = 2.0
+
+    def _prime_features(self, first: Floats) -> None:
+        surprise.prime(self._memory.own, first[:, 0].copy())
+
+    def _levelled(self, features: Floats) -> Floats:
+        mean = features.mean()
+        return features / mean - 1 if mean else features
+
+    def _is_artefact(self, before: Floats, after: Floats, sign: float) -> bool:
+        """A jump in level gives large errors too, but the steps between values stay small."""
+        old, new = (self._standardised(rows)[:, 0] for rows in (before, after))
+        old_steps, new_steps = np.abs(np.diff(old)), np.sort(np.abs(np.diff(new)))[:-1]
+        offset = abs(np.median(new[len(new) // 2 :]) - np.median(old[-32:]))
+        step = new_steps.mean() if len(new_steps) else 0.0
+        if sign < 0 or step > 2.5 * old_steps.mean() or offset <= 2 * max(step, old[-32:].std()):
+            return False
+        own = self._memory.own
+        own["centre"], own["last"] = np.median(new[-3:]), new[-1]
+        own["products"] = lag_one(old - old.mean()) * own["squares"]
+        return True
+
+    def _describe(self, before: Floats, after: Floats, channel: int) -> tuple[str, float, float]:
+        old, new = despike(before[:, 0]), despike(after[:, 0])
+        # A short stretch of a persistent series shows too little of its spread, so the new one is
+        # the old one times the ratio of the prediction errors.
+        standard = self._standardised(old[:, None])[:, 0]
+        slope = lag_one(standard - standard.mean())
+        if len(new) < 4 or slope < 0.3:
+            return "standard deviation", deviation(old), deviation(new)
+        old_errors, new_errors = (deviation(v[1:] - slope * v[:-1]) for v in (old, new))
+        ratio = new_errors / old_errors if old_errors else 1.0
+        return "standard deviation", deviation(old), deviation(old) * ratio
+
+    def _test(self, rows: Floats) -> "Result":
+        return offline.robust_cusum(rows[:, 0], feature="variance", rng=self.seed)
