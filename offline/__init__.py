@@ -8,17 +8,70 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from shiftwatch.offline.cusum.autocovariance import autocovariance_cusum
+    from shiftwatch.offline.cusum.classical import classical_cusum
     from shiftwatch.offline.cusum.robust import robust_cusum
+    from shiftwatch.offline.cusum.self_normalized import self_normalized_cusum
+    from shiftwatch.offline.cusum.sequential import sequential_cusum
+    from shiftwatch.offline.cusum.shao_zhang import shao_zhang_test
+    from shiftwatch.offline.cusum.weighted import weighted_cusum
     from shiftwatch.offline.errors import DataError
+    from shiftwatch.offline.parametric.jump import jump_test
+    from shiftwatch.offline.parametric.likelihood_ratio import likelihood_ratio_test
+    from shiftwatch.offline.parametric.polynomial import polynomial_break_test
+    from shiftwatch.offline.regression.arx import time_varying_arx
+    from shiftwatch.offline.regression.curve import curve_cusum
+    from shiftwatch.offline.regression.intervals import contrast_interval, mean_interval
+    from shiftwatch.offline.regression.trend import trend_inference
     from shiftwatch.offline.regression.unit_root import unit_root_test
+    from shiftwatch.offline.regression.wald import kvb_wald, self_normalized_wald
+    from shiftwatch.offline.segmentation.segment import segment
 
-__all__ = ["DataError", "robust_cusum", "unit_root_test"]
+__all__ = [
+    "DataError",
+    "autocovariance_cusum",
+    "classical_cusum",
+    "contrast_interval",
+    "curve_cusum",
+    "jump_test",
+    "kvb_wald",
+    "likelihood_ratio_test",
+    "mean_interval",
+    "polynomial_break_test",
+    "robust_cusum",
+    "segment",
+    "self_normalized_cusum",
+    "self_normalized_wald",
+    "sequential_cusum",
+    "shao_zhang_test",
+    "time_varying_arx",
+    "trend_inference",
+    "unit_root_test",
+    "weighted_cusum",
+]
 
 # Loaded on first use, so that importing one submodule does not import them all.
 _HOMES = {
     "DataError": "errors",
+    "autocovariance_cusum": "cusum.autocovariance",
+    "classical_cusum": "cusum.classical",
+    "contrast_interval": "regression.intervals",
+    "curve_cusum": "regression.curve",
+    "jump_test": "parametric.jump",
+    "kvb_wald": "regression.wald",
+    "likelihood_ratio_test": "parametric.likelihood_ratio",
+    "mean_interval": "regression.intervals",
+    "polynomial_break_test": "parametric.polynomial",
     "robust_cusum": "cusum.robust",
+    "segment": "segmentation.segment",
+    "self_normalized_cusum": "cusum.self_normalized",
+    "self_normalized_wald": "regression.wald",
+    "sequential_cusum": "cusum.sequential",
+    "shao_zhang_test": "cusum.shao_zhang",
+    "time_varying_arx": "regression.arx",
+    "trend_inference": "regression.trend",
     "unit_root_test": "regression.unit_root",
+    "weighted_cusum": "cusum.weighted",
 }
 
 

@@ -37,6 +37,27 @@ class Sample:
     def axis(self) -> Any:
         return np.arange(len(self)) if self.labels is None else self.labels
 
+    def positions(self, dates: Any, name: str) -> list[int]:
+        """Where regimes start, given as labels or, failing that, as positions.
+
+        A time that is not in the index means the first observation after it.
+        """
+        found = []
+        for date in dates if np.ndim(dates) else [dates]:
+            position = date
+            if self.labels is not None and (not isinstance(date, Integral) or date in self.labels):
+                try:
+                    position = self.labels.slice_locs(date, None)[0]
+                except (KeyError, TypeError, ValueError):
+                    raise DataError(f"{name} holds {date!r}, which is not in the index.") from None
+            if not isinstance(position, Integral) or not 0 < int(position) < len(self):
+                raise DataError(
+                    f"{name} holds {date!r}; each must lie after the first observation and no "
+                    f"later than the last, {self.label(len(self) - 1)}."
+                )
+            found.append(int(position))
+        return found
+
 
 def as_table(data: ArrayLike, *, at_least: int, name: str = "the series") -> Sample:
     """One or more columns of finite numbers."""

@@ -41,14 +41,14 @@ def andrews_bandwidth(scores: Floats) -> float:
     return float(1.1447 * (ratio * len(scores)) ** (1 / 3))
 
 
-def from_block_differences(values: Floats, block: int, estimator: str) -> float:
-    """Wu and Zhao's estimates, which a trend barely moves: Li (2013), eqs. 2.92 to 2.94."""
+def from_block_differences(values: Floats, block: int, estimator: str) -> Floats:
+    """Wu and Zhao's estimates for each row, which a trend barely moves: Li (2013), 2.92 to 2.94."""
     steps = np.abs(np.diff(block_means(values, block)))
     if estimator == "mean":
-        return float(np.pi * block / 4 * steps.mean() ** 2)
+        return np.asarray(np.pi * block / 4 * steps.mean(axis=-1) ** 2)
     if estimator == "median":
-        return float(block / 2 * (np.median(steps) / ndtri(0.75)) ** 2)
-    return float(block / 2 * np.mean(steps**2))
+        return np.asarray(block / 2 * (np.median(steps, axis=-1) / ndtri(0.75)) ** 2)
+    return np.asarray(block / 2 * np.mean(steps**2, axis=-1))
 
 
 def block_means(values: Floats, block: int) -> Floats:
@@ -57,10 +57,9 @@ def block_means(values: Floats, block: int) -> Floats:
     return np.asarray(whole.reshape(*values.shape[:-1], -1, block).mean(axis=-1))
 
 
-def from_blocks(values: Floats, block: int) -> Floats:
-    """From blocks that do not overlap, for each row of a stationary series."""
-    deviations = block_means(values, block) - values.mean(axis=-1, keepdims=True)
-    return np.asarray(block * np.mean(deviations**2, axis=-1))
+def from_blocks(centred: Floats, block: int) -> Floats:
+    """From blocks that do not overlap, for each row of a stationary series with mean zero."""
+    return np.asarray(block * np.mean(block_means(centred, block) ** 2, axis=-1))
 
 
 @kernel

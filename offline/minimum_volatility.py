@@ -12,17 +12,24 @@ _NEIGHBOURS = 3
 
 
 def steadiest_window(centred: Floats) -> int:
-    """The window whose running long-run variance is closest to its neighbours'.
+    """The first window whose running long-run variance is steadier than the next one's.
 
-    Zhou (2013), eq. 18, over the windows from 1 to about 2 n^(1/3) + 3; ``centred`` has a column
-    per feature.
+    Steadiness is Zhou's (2013) eq. 18; ``centred`` has a column per feature. The paper leaves the
+    grid open. The lowest point of a fixed grid mostly lies at its far end, whatever the data, so
+    the search runs upward from log n and stops at the first minimum, or at 4 n^(1/3).
     """
     n = len(centred)
-    largest = round(2 * n ** (1 / 3)) + _NEIGHBOURS
-    if n < 4 * largest:
-        # Too short for seven windows that are all small beside the series.
-        return max(1, round(n ** (1 / 3)) - 1)
-    return int(np.argmin(window_volatility(centred, largest))) + 1 + _NEIGHBOURS
+    shortest = max(_NEIGHBOURS + 1, int(np.ceil(np.log(n))))
+    longest = min(round(4 * n ** (1 / 3)), n // 10)
+    if longest <= shortest:
+        return max(1, min(shortest, n // 7))
+    reach = shortest
+    while True:
+        reach = min(2 * reach, longest)
+        volatility = window_volatility(centred, reach + _NEIGHBOURS)[shortest - _NEIGHBOURS - 1 :]
+        rises = np.flatnonzero(np.diff(volatility) > 0)
+        if len(rises) or reach == longest:
+            return shortest + int(rises[0]) if len(rises) else longest
 
 
 def steadiest_distribution(samples: Sequence[Floats]) -> int:

@@ -63,11 +63,21 @@ def data(figure: "Figure", sample: Sample) -> None:
         line(figure, 1, sample.axis(), column, name, DATA if j == 0 else None, width=1)
 
 
-def date_mark(figure: "Figure", sample: Sample, index: int, name: str, *, firm: bool) -> None:
+def date_mark(
+    figure: "Figure",
+    sample: Sample,
+    index: int,
+    name: str,
+    *,
+    firm: bool,
+    between: tuple[int, int] | None = None,
+) -> None:
     """An upright line in the first panel: solid for a firm finding, dotted for a doubtful one."""
-    extent = [sample.values.min(), sample.values.max()]
+    low, high = sample.values.min(), sample.values.max()
     colour, dash = (ALERT, "solid") if firm else (QUIET, "dot")
-    line(figure, 1, sample.axis()[[index, index]], extent, name, colour, dash=dash)
+    line(figure, 1, sample.axis()[[index, index]], [low, high], name, colour, dash=dash)
+    if between is not None:
+        line(figure, 1, sample.axis()[list(between)], [high, high], name, colour, width=5)
 
 
 def null_distribution(figure: "Figure", row: int, draws: Floats, statistic: float) -> None:

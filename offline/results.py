@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from datetime import datetime
+from textwrap import indent
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,8 +45,11 @@ class Result:
     def __repr__(self) -> str:
         shown = self.to_dict()
         title = shown.pop("method")
+        tables = [shown.pop(name) for name in list(shown) if hasattr(shown[name], "to_string")]
         width = max(map(len, shown))
         rows = [f"  {name:<{width}}  {readable(value)}" for name, value in shown.items()]
+        for table in tables:
+            rows += ["", indent(table.to_string(float_format=readable), "  ")]
         return "\n".join([title, *rows])
 
 

@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 from shiftwatch.offline.inputs import Floats, Seed, require_count
+from shiftwatch.offline.limits.laws import Law
 
 _NUMBERS_PER_CHUNK = 2**18
 # Starting threads costs more than they save on less work than this.
@@ -50,10 +51,10 @@ def upper_quantile(draws: Floats, level: float = 0.95) -> float:
     return float(np.sort(np.where(np.isnan(draws), np.inf, draws))[min(rank, len(draws)) - 1])
 
 
+def empirical_law(draws: Floats) -> Law:
+    """The replicates as a null distribution."""
+    return Law(lambda x: upper_pvalue(x, draws), lambda p: upper_quantile(draws, 1 - p))
+
+
 def verdict(statistic: float, draws: Floats) -> dict[str, Any]:
-    """The ``statistic``, ``pvalue`` and ``critical_value`` fields of a bootstrap test."""
-    return {
-        "statistic": float(statistic),
-        "pvalue": upper_pvalue(statistic, draws),
-        "critical_value": upper_quantile(draws),
-    }
+    return empirical_law(draws).verdict(statistic)

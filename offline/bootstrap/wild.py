@@ -1,13 +1,15 @@
 """Multipliers for the wild bootstrap: independent, or dependent as in Shao (2010)."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from shiftwatch.offline.bootstrap.replicates import replicate
 from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.inputs import Floats, Seed
 
 _LEVELS = 2**16
 
@@ -26,6 +28,19 @@ def sign_multipliers(generator: np.random.Generator, count: int, n: int) -> Floa
     """Plus or minus one with equal chances."""
     words = generator.bit_generator.random_raw(count * n // 64 + 1)
     return 2.0 * np.unpackbits(words.view(np.uint8), count=count * n).reshape(count, n) - 1.0
+
+
+def sign_replicates(
+    statistics: Callable[[Floats], Floats], residuals: Floats, n_boot: int, rng: Seed
+) -> Floats:
+    """``statistics`` of rows that are the residuals with random signs."""
+    n = len(residuals)
+    return replicate(
+        lambda generator, count: statistics(residuals * sign_multipliers(generator, count, n)),
+        n_boot,
+        n,
+        rng,
+    )
 
 
 def dependent_multipliers(

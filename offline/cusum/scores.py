@@ -4,15 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch.offline.cusum.features import Feature
-from shiftwatch.offline.inputs import Floats, Sample, require_noise
-from shiftwatch.offline.regression.design import orthonormalise, with_intercept
+from shiftwatch.offline.inputs import Floats, Sample
+from shiftwatch.offline.regression.design import least_squares_residuals, with_intercept
 
 
 def regression_scores(response: Sample, regressors: ArrayLike) -> tuple[Feature, Floats]:
     """Residuals times orthonormalised regressors, so units do not matter, and those regressors."""
-    basis, _ = orthonormalise(with_intercept(regressors, response))
-    residuals = response.values - basis @ (basis.T @ response.values)
-    require_noise(residuals, response.values, "the regression")
+    residuals, basis, _ = least_squares_residuals(response, with_intercept(regressors, response))
     design = basis * np.sqrt(len(basis))
     scores = design * (residuals / residuals.std())[:, None]
     return Feature("regression coefficients", scores), design

@@ -3,14 +3,14 @@
 import numpy as np
 
 from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.models.yardstick import _arma, _varying_ar
+from shiftwatch.offline.models.processes import arma, autoregression
 
 _MOVING_AVERAGE = {"a": 0.0, "b": 0.5, "c": -0.6}
 
 
 def stationary(rng: np.random.Generator, n: int, case: str, coefficient: float) -> Floats:
     """Cases (a) to (c): an ARMA(1, 1) with the given autoregressive coefficient."""
-    return _arma((coefficient,), (_MOVING_AVERAGE[case],))(rng, n)
+    return arma(rng, n, coefficient, _MOVING_AVERAGE[case])
 
 
 def nonstationary(rng: np.random.Generator, n: int, model: str) -> Floats:
@@ -24,4 +24,4 @@ def nonstationary(rng: np.random.Generator, n: int, model: str) -> Floats:
         "III": wave,
         "IV": np.where(t <= 0.8, wave, 0.5 - t),
     }[model]
-    return _varying_ar(coefficient, rng.standard_normal(n))
+    return autoregression(coefficient, rng.standard_normal(n))

@@ -1,0 +1,1 @@
+"""The cells of the papers' tables that are rerun, with the printed figures."""

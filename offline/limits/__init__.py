@@ -1,0 +1,1 @@
+"""Limiting distributions of the test statistics."""

@@ -1,0 +1,1 @@
+"""Finding every break in a series, with hindsight."""

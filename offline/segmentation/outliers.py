@@ -1,0 +1,34 @@
+"""Pulling in isolated outliers without rounding off steps."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from shiftwatch.offline.inputs import Floats
+
+_LIMIT = 3.0
+_SCALE_WINDOW = 41
+
+
+def clip_outliers(values: Floats, min_size: int) -> Floats:
+    """Limit each value to three noise deviations from a running median.
+
+    The median follows any level that lasts ``min_size`` observations, and nothing shorter.
+    """
+    reach = min_size - 1
+    centre = median_filter(values, 2 * reach + 1, mode="mirror")
+    deviations = np.abs(values - centre)
+    steps = np.diff(values)
+    # On a steep trend the median is the value itself, and only the steps show the noise.
+    overall = max(_deviation(deviations), _deviation(np.abs(steps - np.median(steps))) / np.sqrt(2))
+    local = median_filter(deviations, min(_SCALE_WINDOW, len(values)), mode="mirror") / 0.6745
+    limit = _LIMIT * np.maximum(overall, local)
+    # A mirrored trend bends back, which would make outliers of the ends.
+    slack = np.zeros(len(values))
+    slack[:reach] = reach * np.abs(np.median(steps[: 2 * reach]))
+    slack[-reach:] = reach * np.abs(np.median(steps[-2 * reach :]))
+    return np.asarray(np.clip(values, centre - limit - slack, centre + limit + slack))
+
+
+def _deviation(sizes: Floats) -> float:
+    """A standard deviation from the mean size, as the median is zero for rain or counts."""
+    return float(1.25 * np.minimum(sizes, np.quantile(sizes, 0.98)).mean())

@@ -1,0 +1,103 @@
+"""Every break in a series, with no penalty to choose."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shiftwatch.offline.errors import DataError
+from shiftwatch.offline.inputs import (
+    Seed,
+    as_series,
+    require_between,
+    require_choice,
+    require_count,
+)
+from shiftwatch.offline.regression.curve import FEWEST_OBSERVATIONS, as_curve_regressor
+from shiftwatch.offline.segmentation.binary import TESTS, split_by_test, split_curve
+from shiftwatch.offline.segmentation.breaks import Segmentation
+from shiftwatch.offline.segmentation.outliers import clip_outliers
+from shiftwatch.offline.segmentation.regimes import find_regimes
+from shiftwatch.offline.segmentation.season import find_season
+
+KINDS = ("level", "slope", "variance")
+METHODS = ("partition", *TESTS, "curve-cusum")
+
+
+def segment(
+    series: ArrayLike,
+    regressor: ArrayLike | None = None,
+    *,
+    kinds: Collection[str] = KINDS,
+    alpha: float | None = None,
+    min_size: int | None = None,
+    season: float | Literal["auto"] | None = "auto",
+    method: Literal["partition", "robust-cusum", "self-normalized-cusum", "curve-cusum"]
+    | None = None,
+    n_boot: int = 1000,
+    rng: Seed = None,
+) -> Segmentation:
+    """Find all breaks in level, slope and variance, each with an interval and a p-value.
+
+    The default method, "partition", is deterministic. It reports the breaks that are clear, and
+    also large ones that persistent noise could explain; ``alpha`` drops those with a larger
+    p-value. No regime is shorter than ``min_size``, by default 5. A ``season`` of that many
+    observations is taken out first; "auto" looks for a yearly, weekly or daily one.
+
+    The other methods are binary segmentation by that test at level ``alpha`` (0.05), and find no
+    slopes. With a ``regressor``, "curve-cusum" finds breaks in the regression curve, at 0.01.
+
+    >>> noise = np.random.default_rng(0).standard_normal(300)
+    >>> result = segment(noise + np.repeat([0, 4, -1], 100))
+    >>> [(each.kind, each.began_index, each.significant) for each in result.breaks]
+    [('level', 100, True), ('level', 200, True)]
+    """
+    method = method or ("partition" if regressor is None else "curve-cusum")
+    require_choice("method", method, METHODS)
+    if (regressor is None) == (method == "curve-cusum"):
+        raise DataError("a regressor and the method curve-cusum go together, and only together.")
+    kinds = [kinds] if isinstance(kinds, str) else list(kinds)
+    for kind in kinds or [""]:
+        require_choice("each of kinds", kind, KINDS)
+    sample = as_series(series, at_least=10 if method == "partition" else FEWEST_OBSERVATIONS)
+    n = len(sample)
+    if min_size is None:
+        min_size = min(max(n // 7, 3), 5)
+    min_size = require_count("min_size", min_size, 3, n // 2)
+    if alpha is not None:
+        alpha = require_between("alpha", alpha, 0, 1, closed=True)
+
+    if method == "curve-cusum" and season == "auto":
+        season = None
+    clipped = clip_outliers((sample.values - sample.values.mean()) / sample.values.std(), min_size)
+    # Outliers must not decide whether there is a season, but its peaks are not outliers.
+    found = find_season(sample, clipped, season)
+    cycle = np.zeros(n) if found is None else found.fit(sample.values - sample.values.mean())[0]
+    adjusted = replace(sample, values=sample.values - cycle)
+
+    generator, title = np.random.default_rng(rng), f"Binary segmentation by {method}"
+    if alpha is None:
+        alpha = {"partition": 1.0, "curve-cusum": 0.01}.get(method, 0.05)
+    if adjusted.values.std() <= 1e-9 * sample.values.std():
+        raise DataError("the series is an exact cycle, with no noise; turn the season off.")
+    if method == "partition":
+        title = "Segmentation"
+        breaks, fitted = find_regimes(adjusted, kinds, min_size, alpha, found)
+    elif alpha * (require_count("n_boot", n_boot, 19) + 1) < 1:
+        raise DataError(f"{n_boot} replicates give no p-value as small as {alpha:g}; raise either.")
+    elif regressor is not None:
+        x = as_curve_regressor(regressor, sample)
+        breaks, fitted = split_curve(adjusted, x, min_size, alpha, n_boot, generator)
+    elif set(kinds) == {"slope"}:
+        raise DataError(f"{method} finds no breaks in slope; use the method partition.")
+    else:
+        breaks, fitted = split_by_test(adjusted, method, kinds, min_size, alpha, n_boot, generator)
+    return Segmentation(
+        method=title,
+        sample=sample,
+        breaks=tuple(breaks),
+        season=None if found is None else found.period,
+        fitted=fitted,
+    )
