@@ -3,7 +3,9 @@
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, SourceError
-from shiftwatch.connectors.first import Follower, Reading, follow, from_data, read
+from shiftwatch.connectors.live.follower import Follower, follow
+from shiftwatch.connectors.reading import Reading
+from shiftwatch.connectors.sources import from_data, read
 
 __all__ = [
     "Batch",

@@ -13,9 +13,20 @@ class UnsettledError(InputError):
     """Input that cannot be read yet, but that more rows could make clear."""
 
 
+class AmbiguityError(UnsettledError):
+    """Input that can be read in two ways, until a row shows which is meant."""
+
+
 class CellError(InputError):
     """A cell that cannot be read, known by its row in the chunk that is being parsed."""
 
     def __init__(self, row: int, problem: str) -> None:
         super().__init__(problem)
         self.row = row
+
+
+class Revision(Exception):
+    """Later rows overturned an assumption, so the rows before them must be parsed again.
+
+    The parser that raises it has already taken up the new assumption.
+    """

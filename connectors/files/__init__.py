@@ -1,0 +1,1 @@
+"""From a path, an address or standard input to bytes, and from bytes to text."""

@@ -1,0 +1,1 @@
+"""Following a file or a pipe as it grows."""

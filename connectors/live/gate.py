@@ -1,0 +1,83 @@
+"""Letting each observation of a followed stream through once, and in time order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch.connectors.axis import TimeAxis
+from shiftwatch.connectors.cells.calendar import Integers, Mask
+from shiftwatch.connectors.series.order import BEFORE_ALL, hold_clock
+from shiftwatch.connectors.series.time_readers import Floats
+
+_VALUES_COMPARED = 8
+
+
+class Admitted(NamedTuple):
+    times: Integers
+    values: Floats
+    late: Mask
+    repeats: int
+
+
+class Gate:
+    """Remembers just enough of a stream to know its rows when a new file brings them again."""
+
+    def __init__(self) -> None:
+        self.latest = BEFORE_ALL
+        self._at_latest: list[float] = []
+        self._expected_again: list[float] | None = None
+        # Rows without times are known by how the file begins.
+        self._opening: list[float] = []
+        self._undecided: list[tuple[Integers, Floats]] | None = None
+        self._offset = 0
+
+    def start_afresh(self, *, is_timed: bool) -> None:
+        self._expected_again = list(self._at_latest)
+        self._undecided = None if is_timed else []
+
+    def admit(self, times: Integers, values: Floats, axis: TimeAxis) -> Admitted:
+        """The rows that are new. `late` marks, among those given, any that came too late."""
+        if self._undecided is not None:
+            times, values = self._placed(times, values)
+        times = times + self._offset
+        known = self._known(times, values)
+        held, late, _ = hold_clock(times[~known], self.latest, axis)
+        is_late = np.zeros(len(times), np.bool_)
+        is_late[~known] = late
+        times, values = held[~late], values[~known][~late]
+        if not len(times):
+            return Admitted(times, values, is_late, 0)
+        repeats = int((times[1:] == times[:-1]).sum() + (times[0] == self.latest))
+        if times[-1] > self.latest:
+            self.latest, self._at_latest = int(times[-1]), []
+        self._at_latest += values[times == self.latest].tolist()
+        self._opening += values[: _VALUES_COMPARED - len(self._opening)].tolist()
+        return Admitted(times, values, is_late, repeats)
+
+    def _placed(self, times: Integers, values: Floats) -> tuple[Integers, Floats]:
+        """A file that begins as the last one did is a rewrite; any other continues the count."""
+        assert self._undecided is not None
+        self._undecided.append((times, values))
+        times, values = map(np.concatenate, zip(*self._undecided, strict=True))
+        compared = min(len(values), len(self._opening))
+        if values[:compared].tolist() != self._opening[:compared]:
+            self._offset, self._opening = self.latest + 1, []
+        elif compared < len(self._opening):
+            return times[:0], values[:0]
+        self._undecided = None
+        return times, values
+
+    def _known(self, times: Integers, values: Floats) -> Mask:
+        if self._expected_again is None:
+            return np.zeros(len(times), np.bool_)
+        known = times < self.latest
+        for row in np.flatnonzero(times == self.latest):
+            # In a file that repeats older rows, a changed value is a revision and not a new tick.
+            if self._expected_again and (
+                known[:row].any() or values[row] == self._expected_again[0]
+            ):
+                known[row] = True
+                self._expected_again.pop(0)
+        if (times > self.latest).any():
+            self._expected_again = None
+        return known

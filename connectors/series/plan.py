@@ -1,0 +1,96 @@
+"""The part that each column of a table plays: time, key or value."""
+
+from dataclasses import dataclass
+
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.series.columns import (
+    EVERY_COLUMN,
+    default_column,
+    find_columns,
+    measures,
+    require_columns,
+    unknown_column,
+)
+from shiftwatch.connectors.series.keys import named_key
+from shiftwatch.connectors.series.time_finder import find_time
+from shiftwatch.connectors.series.time_readers import TimeReader
+from shiftwatch.connectors.tables.table import Table
+from shiftwatch.connectors.tables.unpivot import unpivot
+
+NO_KEY = "none"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to read a table.
+
+    Attributes:
+        time: None if rows are known by their position.
+        wanted: The series of a long table that were asked for by name; empty for all.
+        numeric: The columns that could have been values.
+    """
+
+    table: Table
+    time: TimeReader | None
+    time_columns: frozenset[int]
+    key: tuple[int, ...]
+    values: tuple[int, ...]
+    is_key_refused: bool
+    wanted: tuple[str, ...]
+    numeric: tuple[int, ...]
+    notes: tuple[str, ...]
+
+    def value_name(self, column: int) -> str:
+        """What a stream from this column is called."""
+        name, header = self.table.header[column], self.table.header
+        if len(self.values) == 1:
+            return name or self.table.stem
+        is_shared = sum(header[other] == name for other in self.values) > 1
+        return f"{name or 'column'} {column + 1}" if is_shared or not name else name
+
+
+def make_plan(table: Table, options: Options) -> Plan:
+    table = unpivot(table, [c for name in options.columns for c in find_columns(table, name)])
+    found = {name: find_columns(table, name) for name in options.columns}
+    asked = list(dict.fromkeys(column for columns in found.values() for column in columns))
+    unknown = [name for name, columns in found.items() if not columns and name not in EVERY_COLUMN]
+    wants_all = any(name in EVERY_COLUMN and not columns for name, columns in found.items())
+
+    key: tuple[int, ...] = () if options.key else table.key_columns
+    if options.key and options.key != NO_KEY:
+        key = tuple(require_columns(table, options.key, "--key"))
+    time = find_time(table, options, {*asked, *key})
+    if not key and not options.key:
+        used = time.reader.columns if time.reader else ()
+        key = named_key(table, used, {*asked, *time.columns})
+    if unknown and not key:
+        raise unknown_column(table, unknown[0], "--column")
+
+    numeric = measures(table, {*time.columns, *key})
+    notes = []
+    if wants_all and numeric:
+        asked = list(dict.fromkeys(asked + numeric))
+    elif not asked:
+        if (
+            unknown
+            and not any(name in table.sample[key[0]] for name in unknown)
+            and len(numeric) > 1
+        ):
+            raise unknown_column(table, unknown[0], "--column")
+        column, why = default_column(table, numeric)
+        asked = [column]
+        if why:
+            notes.append(f"Chose {table.label(column)}, {why}; --column chooses another.")
+    if time.reader is None and len(table.header) > 1 and not options.time and table.is_file:
+        notes.append("Found no dates, so rows count from 0 as they come; --time names a column.")
+    return Plan(
+        table,
+        time.reader,
+        time.columns,
+        key,
+        tuple(asked),
+        options.key == NO_KEY,
+        tuple(unknown),
+        tuple(numeric),
+        tuple(notes),
+    )

@@ -1,0 +1,297 @@
+"""Which columns give the time, and in what way."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch.connectors.cells import words
+from shiftwatch.connectors.cells.date_forms import date_form
+from shiftwatch.connectors.cells.dates import DateParser
+from shiftwatch.connectors.cells.kinds import Kind, commonest, kind_of
+from shiftwatch.connectors.cells.shapes import shape_of
+from shiftwatch.connectors.errors import CellError, InputError
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.series.columns import require_columns
+from shiftwatch.connectors.series.numeric_time import is_ordered, numeric_time, sample_numbers
+from shiftwatch.connectors.series.time_readers import (
+    Epoch,
+    Parts,
+    StoredDates,
+    TimeReader,
+    WrittenDates,
+    named_periods,
+)
+from shiftwatch.connectors.tables.table import Table
+
+NO_TIME = "none"
+_CLOCK_PARTS = ("hour", "minute", "second")
+_RANGES = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+
+
+@dataclass(frozen=True)
+class TimeChoice:
+    """The reader, or None for row positions; and every column that is about time."""
+
+    reader: TimeReader | None
+    columns: frozenset[int]
+
+
+def find_time(table: Table, options: Options, taken: Collection[int]) -> TimeChoice:
+    """The table's time, from the options or else from its names and first rows."""
+    free = [c for c in range(len(table.header)) if c not in taken and c != table.value_column]
+    if options.time and options.time != NO_TIME:
+        chosen = require_columns(table, options.time, "--time")
+        reader = _stated(table, chosen, free, options.date_format)
+        return TimeChoice(reader, frozenset([*chosen, *(reader.columns if reader else ())]))
+    candidates = list(_candidates(table, free, options.date_format))
+    about_time = {column for reader in candidates for column in reader.columns}
+    if len(table.header) > 1:
+        about_time.update(column for column in free if _is_elapsed(table, column))
+    if candidates:
+        about_time.update(
+            c for c in free if words.part_named(table.header[c]) not in (None, "minute")
+        )
+    best = max(candidates, key=lambda reader: _rank(table, reader), default=None)
+    if options.time == NO_TIME:
+        return TimeChoice(None, frozenset(about_time))
+    if best is None or not best.is_calendar:
+        for column in free:
+            if table.kinds[column] is Kind.TEXT and _is_unread_time(table, column, options):
+                # Reading it says which cell is at fault, and how to describe the form.
+                best = WrittenDates(column, date_format=options.date_format)
+                about_time.add(column)
+                break
+    return TimeChoice(best, frozenset(about_time))
+
+
+def _stated(
+    table: Table, chosen: list[int], free: list[int], date_format: str | None
+) -> TimeReader | None:
+    first = chosen[0]
+    if date_format == "%s":
+        return Epoch(first, 1)
+    if date_format:
+        return WrittenDates(*chosen, date_format=date_format)
+    if len(chosen) > 1:
+        if table.kinds[first] is Kind.DATE and table.kinds[chosen[1]] is not Kind.NUMBER:
+            return WrittenDates(*chosen)
+        dates = _one_column(table, first, [], None) if table.kinds[first] is Kind.DATE else None
+        names = _CLOCK_PARTS if dates else ("year", "month", "day", *_CLOCK_PARTS)
+        parts = dict(zip(names, chosen[bool(dates) :], strict=False))
+        named = _named_parts(table, chosen)
+        return Parts(named if len(named) == len(chosen) else parts, dates, table.is_grid)
+    for reader in _candidates(table, sorted({first, *free}), None):
+        if first in reader.columns:
+            return reader
+    if table.kinds[first] is not Kind.NUMBER:
+        return WrittenDates(first)
+    if found := numeric_time(table, first, is_named=True):
+        return found
+    if _rises(table, first):
+        return None
+    raise InputError(
+        f"{table.name}: the numbers in {table.label(first)} are neither times nor in rising order. "
+        "Choose another column with --time, or take the rows as they come with --time none."
+    )
+
+
+def _candidates(table: Table, free: list[int], date_format: str | None) -> Iterator[TimeReader]:
+    parts = _named_parts(table, free) or _unnamed_parts(table, free)
+    if len(parts) > 1:
+        yield Parts(parts, None, table.is_grid)
+    for column in free:
+        if len(parts) <= 1 or column not in parts.values():
+            if reader := _one_column(table, column, free, date_format):
+                yield reader
+
+
+def _one_column(
+    table: Table, column: int, free: list[int], date_format: str | None
+) -> TimeReader | None:
+    kind, name = table.kinds[column], table.header[column]
+    reader: TimeReader | None = None
+    if column in table.datetime_columns:
+        return StoredDates(column, table.datetime_columns[column])
+    if (date_format and _fits(table.sample[column], date_format)) or kind is Kind.DATE:
+        reader = WrittenDates(column, date_format=date_format)
+    elif kind is Kind.NUMBER and len(table.header) > 1:
+        is_named = words.names_time(name) or words.fold(name) in words.COUNTER
+        leads = all(_is_a_name(table, earlier) for earlier in range(column))
+        is_last = Kind.NUMBER not in table.kinds[column + 1 :]
+        if is_named or (leads and not (is_last and column > 0)):
+            reader = numeric_time(table, column, is_named=is_named)
+        elif not leads and Kind.DATE not in table.kinds:
+            packed = numeric_time(table, column, is_named=False)
+            reader = packed if isinstance(packed, WrittenDates) else None
+    if not isinstance(reader, WrittenDates) or (date_format and "%H" in date_format):
+        return reader
+    return _with_clock(table, column, free, date_format) or reader
+
+
+def _with_clock(
+    table: Table, column: int, free: list[int], date_format: str | None
+) -> TimeReader | None:
+    """The dates in a column, joined by a time of day and a zone from the others."""
+    columns = [column]
+    example = next((cell for cell in table.sample[column] if cell), "")
+    form = date_form(shape_of(example.removesuffix("T00:00:00")))
+    if form is None or "hour" not in form.spans:
+        clocks = [c for c in free if table.kinds[c] is Kind.CLOCK]
+        named = [c for c in clocks if words.names_time(table.header[c]) or c == column + 1]
+        if not named:
+            parts = _clock_parts(table, free)
+            dates = WrittenDates(column, date_format=date_format)
+            return Parts(parts, dates, table.is_grid) if parts else None
+        columns.append(named[0])
+    for other in free:
+        is_next = other == columns[-1] + 1 and not table.header[other]
+        if table.kinds[other] is not Kind.MISSING and other not in columns:
+            if words.fold(table.header[other]) in words.ZONE or is_next:
+                joined = " ".join(table.sample[c][0] for c in (*columns, other))
+                form = date_form(shape_of(joined))
+                if form and (is_next or form.zone_seconds is not None):
+                    columns.append(other)
+    return WrittenDates(*columns, date_format=date_format)
+
+
+def _clock_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
+    parts: dict[str, int] = {}
+    for part in _CLOCK_PARTS:
+        later = [c for c in free if c > max(parts.values(), default=-1)]
+        found = [c for c in later if words.without_unit(table.header[c]) in words.PARTS[part]]
+        if not found or not _holds(table, found[0], part):
+            break
+        parts[part] = found[0]
+    return parts or _packed_clock(table, free)
+
+
+def _packed_clock(table: Table, free: Sequence[int]) -> dict[str, int]:
+    """A time of day with no colons, such as 930 or 093000."""
+    for column in free:
+        name, cells = words.without_unit(table.header[column]), table.sample[column]
+        is_named = name in words.CLOCK or name in words.PARTS["hour"]
+        if is_named and all(cell.isdecimal() and len(cell) <= 6 for cell in cells):
+            width, highest = max(map(len, cells)), max(map(int, cells))
+            if highest <= 24 and width <= 2:
+                return {"hour": column}
+            if highest <= 240_000 and all(int(cell) % 100 < 60 for cell in cells):
+                return {"hhmmss" if width > 4 else "hhmm": column}
+    return {}
+
+
+def _named_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
+    named: dict[str, int] = {}
+    for column in free:
+        part = words.part_named(table.header[column])
+        if table.kinds[column] is Kind.TEXT and _holds(table, column, "month"):
+            part = "quarter" if table.sample[column][0].lower().startswith("q") else "month"
+        if part and part not in _CLOCK_PARTS and _holds(table, column, part):
+            named.setdefault(part, column)
+    if "year" not in named:
+        return {}
+    if "month" not in named and "day" in named:
+        named.setdefault("day of year", named["day"])
+    for chain in (("month", "day"), ("day of year",), ("month",), ("week",), ("quarter",), ()):
+        if all(part in named for part in chain):
+            parts = {part: named[part] for part in ("year", *chain)}
+            if "day" in parts or "day of year" in parts:
+                parts |= _clock_parts(table, [c for c in free if c not in parts.values()])
+            return parts if len(parts) > 1 else {}
+    return {}
+
+
+def _unnamed_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
+    """A column of years that repeat, and the columns after it for as long as times still do."""
+    for year in free[:3]:
+        years = sample_numbers(table, year) if table.kinds[year] is Kind.NUMBER else np.empty(0)
+        if not len(years) or (years % 1).any() or not all(map(words.is_year, years.tolist())):
+            continue
+        parts = {"year": year}
+        for column, part in enumerate(_RANGES, year + 1):
+            so_far = list(zip(*(table.sample[c] for c in parts.values()), strict=True))
+            if len(set(so_far)) == len(so_far) or (
+                column not in free[:-1] and column + 1 >= len(table.header)
+            ):
+                break
+            if (
+                column in free
+                and _holds(table, column, part)
+                and not words.names_key(table.header[column])
+            ):
+                parts[part] = column
+            else:
+                if part == "month" and column in free and _is_day_of_year(table, column):
+                    parts["day of year"] = column
+                break
+        if "day" not in parts and "month" in parts and set(table.sample[year + 1]) == set("1234"):
+            if len(set(table.sample[year])) > 1:
+                parts["quarter"] = parts.pop("month")
+        return parts
+    return {}
+
+
+def _is_day_of_year(table: Table, column: int) -> bool:
+    days = sample_numbers(table, column)
+    return len(days) > 53 and 53 < days.max() <= 366 and float(np.median(np.diff(days))) == 1
+
+
+def _holds(table: Table, column: int, part: str) -> bool:
+    """Whether most of a column's first cells could be this part of a time."""
+    cells = [cell for cell in table.sample[column] if cell]
+    if part in ("month", "quarter"):
+        cells = named_periods(cells)
+    low, high = (1, 366) if part == "day" else _RANGES.get(part, (0, 9999))
+    fitting = 0
+    for cell in cells:
+        whole, _, decimals = cell.partition(".")
+        is_whole = (
+            whole.isdecimal() and len(whole) <= 4 and (part == "second" or not decimals.strip("0"))
+        )
+        fitting += is_whole and low <= int(whole) <= high
+    return fitting >= 0.9 * len(cells) > 0
+
+
+def _fits(cells: list[str], date_format: str) -> bool:
+    try:
+        return bool(DateParser(date_format).parse(cells[:3]).present.any())
+    except CellError:
+        return False
+
+
+def _is_a_name(table: Table, column: int) -> bool:
+    """Whether a column only says whose rows these are, as those before the time often do."""
+    cells = table.sample[column]
+    return table.kinds[column] in (Kind.TEXT, Kind.MISSING) or (
+        len(cells) > 1 and len(set(cells)) == 1
+    )
+
+
+def _rises(table: Table, column: int) -> bool:
+    numbers = sample_numbers(table, column)
+    return len(numbers) > 0 and is_ordered(numbers) and bool(numbers[0] <= numbers[-1])
+
+
+def _is_elapsed(table: Table, column: int) -> bool:
+    """Whether a column is time with no calendar, such as seconds from the start of a run."""
+    name = table.header[column]
+    if table.kinds[column] is not Kind.NUMBER or not (words.names_time(name) or name == "t"):
+        return False
+    return _rises(table, column)
+
+
+def _is_unread_time(table: Table, column: int, options: Options) -> bool:
+    cells = table.sample[column]
+    if commonest(map(kind_of, named_periods(cells))) is Kind.NUMBER:
+        return False
+    digits = [sum(map(str.isdecimal, cell)) for cell in cells]
+    is_named = words.names_time(table.header[column]) and any(digits)
+    return is_named or (column == 0 and bool(options.date_format))
+
+
+def _rank(table: Table, reader: TimeReader) -> tuple[bool, bool, bool, int, int]:
+    times = set(zip(*(table.sample[column] for column in reader.columns), strict=True))
+    name = words.without_unit(table.header[reader.columns[0]])
+    is_plain = name in words.TIME or name in words.TIME_ALONE or isinstance(reader, Parts)
+    # Of plainly named columns the finest wins; of others, such as sunrise and sunset, the first.
+    return reader.is_calendar, len(times) > 1, is_plain, len(times) * is_plain, -reader.columns[0]

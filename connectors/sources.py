@@ -1,0 +1,92 @@
+"""Reading a source by its name, or data that is already in memory."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.files.locate import locate
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.reading import Reading
+from shiftwatch.connectors.series.assembly import Naming, main_tables, survey_all
+from shiftwatch.connectors.tables.formats import tables_in
+from shiftwatch.connectors.tables.table import Table
+
+ENTRY_POINTS = "shiftwatch.sources"
+
+
+def read(
+    source: str | os.PathLike[str],
+    *,
+    columns: Sequence[str] = (),
+    time: str | None = None,
+    key: str | None = None,
+    date_format: str | None = None,
+) -> Reading:
+    """Read a source to its end and check it.
+
+    Args:
+        source: A path, a pattern, `-` for standard input, an http(s) address, or `scheme:...`.
+        columns: The value columns, by name or number; `all` takes every numeric one.
+        time: The time column, or several with commas between; `none` counts rows.
+        key: The column that names the stream in a long table; `none` keeps rows together.
+        date_format: A strptime format, for dates that are ambiguous or unusual.
+
+    Raises:
+        InputError: The source or the options are at fault.
+        SourceError: The source could not be reached.
+    """
+    source, options = os.fspath(source), Options.of(columns, time, key, date_format)
+    if (scheme := scheme_of(source)) not in (None, "http", "https"):
+        from shiftwatch.connectors.tables.frames import memory_table
+
+        return _reading([memory_table(_loader(scheme, source)(source), source)], options)
+    tables, notes = [], []
+    for blob in locate(source):
+        chosen, remarks = main_tables(tables_in(blob, options.names), options)
+        tables += chosen
+        notes += remarks
+    reading = _reading(tables, options)
+    reading.notes[:0] = notes
+    return reading
+
+
+def from_data(
+    data: Any, *, columns: Sequence[str] = (), time: str | None = None, key: str | None = None
+) -> Reading:
+    """Read a list, an array, a Series or a DataFrame. NaN is missing; infinity is an error.
+
+    >>> reading = from_data([3.0, float("nan"), 5.0])
+    >>> [(batch.times.tolist(), batch.values.tolist()) for batch in reading.batches()]
+    [([0, 2], [3.0, 5.0])]
+    """
+    from shiftwatch.connectors.tables.frames import memory_table
+
+    return _reading([memory_table(data, "the data")], Options.of(columns, time, key, None))
+
+
+def scheme_of(source: str) -> str | None:
+    """The scheme of a source, unless it is a path. One letter is a Windows drive."""
+    match = re.match(r"([A-Za-z][A-Za-z0-9+-]+):", source)
+    return match[1].lower() if match and not os.path.lexists(source) else None
+
+
+def _reading(tables: list[Table], options: Options) -> Reading:
+    surveys = survey_all(tables, options)
+    return Reading(surveys, Naming.of(surveys, options))
+
+
+def _loader(scheme: str | None, source: str) -> Callable[[str], Any]:
+    if scheme == "sample":
+        from shiftwatch.connectors.samples import load_sample
+
+        return load_sample
+    from importlib.metadata import entry_points
+
+    installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
+    if scheme not in installed:
+        known = ", ".join(f"{name}:" for name in sorted({"http", "https", "sample", *installed}))
+        raise InputError(f"There is no such file, and no scheme {scheme}: among {known}.")
+    loader: Callable[[str], Any] = installed[scheme].load()
+    return loader

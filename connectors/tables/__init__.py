@@ -1,0 +1,1 @@
+"""Finding the table in text, JSON, workbooks and data frames."""

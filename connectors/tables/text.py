@@ -1,0 +1,177 @@
+"""Tables in delimited or space-aligned text."""
+
+import csv
+from collections.abc import Callable, Iterator
+from itertools import chain, repeat
+
+import numpy as np
+
+from shiftwatch.connectors.cells.kinds import Kind, kind_of_shape
+from shiftwatch.connectors.cells.shapes import Shaped
+from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.tables.body import Body
+from shiftwatch.connectors.tables.dialect import COMMENT, Dialect, find_dialect
+from shiftwatch.connectors.tables.layout import Layout, find_layout
+from shiftwatch.connectors.tables.line import Line
+from shiftwatch.connectors.tables.table import SAMPLE_ROWS, Column, Log, Rows, Table, sample_of
+
+_LINES_IN_A_CELL = 200
+_HEAD_CHARACTERS = 200_000
+_FEWEST_HEAD_LINES = 30
+
+
+def head_lines(blocks: Iterator[str]) -> list[str]:
+    """Enough of the first lines to find the table in."""
+    lines: list[str] = []
+    size = 0
+    for block in blocks:
+        lines += block.split("\n")[:-1]
+        size += len(block)
+        if len(lines) >= SAMPLE_ROWS or (
+            size >= _HEAD_CHARACTERS and len(lines) >= _FEWEST_HEAD_LINES
+        ):
+            break
+    return lines[:SAMPLE_ROWS]
+
+
+def text_table(blocks: Callable[[], Iterator[str]], log: Log, stem: str, encoding: str) -> Table:
+    """The table in some text, which `blocks` gives from its start in blocks of whole lines."""
+    head = head_lines(blocks())
+    if "".join(head[:5]).lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise InputError(f"{log.name} is a web page or XML, not a table. Download the CSV itself.")
+    dialect = find_dialect(head)
+    lines = list(_Splitter(dialect).lines(head, final=True))
+    layout = find_layout(lines, dialect, log.name)
+    scanner = _Scanner(layout, dialect, log)
+
+    def chunks() -> Iterator[Rows]:
+        nonlocal scanner
+        scanner = _Scanner(layout, dialect, log)
+        yield from map(scanner.feed, blocks())
+        yield scanner.finish()
+
+    return Table(
+        log,
+        stem,
+        f"{dialect.description}, {encoding}",
+        layout.header.names,
+        sample_of(Body(layout, dialect, Log(log.name, forgiven=[])).take(lines)),
+        chunks,
+        aliases=layout.header.aliases,
+        preamble="\n".join(head[: layout.first_line - 1]),
+        more=lambda text: scanner.feed(text),
+        decimal_commas_usual=dialect is Dialect.SEMICOLONS,
+    )
+
+
+class _Splitter:
+    """Numbers lines and divides them into cells, joining those that a quoted cell runs over."""
+
+    def __init__(self, dialect: Dialect) -> None:
+        self.next_number = 1
+        self.open: list[str] = []
+        self._dialect = dialect
+
+    def lines(self, texts: list[str], *, final: bool = False) -> Iterator[Line]:
+        for text in texts:
+            if self.open and (self._is_a_row(text) or len(self.open) > _LINES_IN_A_CELL):
+                yield from self._abandon()
+            if not self.open and COMMENT.match(text):
+                yield Line(self.next_number, [text], text, is_comment=True)
+                self.next_number += 1
+                continue
+            self.open.append(text)
+            joined = " ".join(self.open)
+            if not self._dialect.leaves_quote_open(joined):
+                yield Line(self.next_number, self._dialect.split(joined), joined)
+                self.next_number += len(self.open)
+                self.open = []
+        if final:
+            yield from self._abandon()
+
+    def _is_a_row(self, text: str) -> bool:
+        """Whether a line stands by itself, so that a stray quote must not swallow it."""
+        line = Line(0, text.split(self._dialect.value))
+        as_wide = len(line.cells) >= max(2, self.open[0].count(self._dialect.value) + 1)
+        return as_wide and (line.has_figures or text.count('"') % 2 == 0)
+
+    def _abandon(self) -> Iterator[Line]:
+        """Take a quote that was never closed as an ordinary character."""
+        for text in self.open:
+            yield Line(self.next_number, text.split(self._dialect.value), text)
+            self.next_number += 1
+        self.open = []
+
+
+class _Scanner:
+    """Turns blocks of text into rows: regular blocks in bulk, any other line by line."""
+
+    def __init__(self, layout: Layout, dialect: Dialect, log: Log) -> None:
+        self._layout, self._dialect = layout, dialect
+        self._splitter = _Splitter(dialect)
+        self._body = Body(layout, dialect, log)
+
+    def feed(self, text: str) -> Rows:
+        above = self._layout.first_line - self._splitter.next_number
+        if above > 0 and not self._splitter.open:
+            *top, text = text.split("\n", above)
+            self._body.take(self._splitter.lines(top))
+        first = self._splitter.next_number
+        if text and not self._splitter.open and self._body.is_running(first):
+            columns = self._regular_columns(text)
+            if columns is not None and self._is_all_data(columns):
+                self._splitter.next_number += len(columns[0])
+                lines = np.arange(first, self._splitter.next_number)
+                return Rows(list[Column](columns), lines)
+        return self._body.take(self._splitter.lines(text.split("\n")[:-1]))
+
+    def finish(self) -> Rows:
+        rows = self._body.take(self._splitter.lines([], final=True))
+        self._body.finish()
+        return rows
+
+    def _regular_columns(self, text: str) -> list[list[str]] | None:
+        """The block's columns, if each of its lines has exactly the table's width."""
+        width, delimiter = self._layout.width, self._dialect.value
+        if self._dialect is Dialect.ONE_COLUMN:
+            return [text.split("\n")[:-1]]
+        if self._dialect is Dialect.WIDE_GAPS or ('"' in text and self._dialect.is_spaced):
+            return None
+        if '"' in text:
+            pieces = text.split('"')
+            inside = "".join(pieces[1::2])
+            if delimiter in inside or "\n" in inside or '""' in text.replace(delimiter + '""', ""):
+                return self._quoted_columns(text)
+            text = "".join(pieces)
+        # Each line end becomes a cell of its own, and must then turn up at every width + 1.
+        if self._dialect is Dialect.SPACES:
+            cells = text.replace("\n", " \0 ").split()
+        else:
+            cells = text.replace("\n", f"{delimiter}\0{delimiter}").split(delimiter)[:-1]
+        count = text.count("\n")
+        if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
+            return None
+        return [cells[column :: width + 1] for column in range(width)]
+
+    def _quoted_columns(self, text: str) -> list[list[str]] | None:
+        lines, width = text.split("\n")[:-1], self._layout.width
+        ending = repeat("", 1)  # swallowed, and so missed, if the last quote is left open
+        try:
+            rows = list(
+                csv.reader(
+                    chain(lines, ending), delimiter=self._dialect.value, skipinitialspace=True
+                )
+            )
+        except csv.Error:
+            return None
+        if len(rows) != len(lines) + 1 or set(map(len, rows[:-1])) != {width}:
+            return None
+        cells = list(chain.from_iterable(rows))
+        return [cells[column::width] for column in range(width)]
+
+    def _is_all_data(self, columns: list[list[str]]) -> bool:
+        anchor = self._layout.anchor
+        if anchor is None or (anchor > 0 and any(map(COMMENT.match, set(columns[0])))):
+            return False
+        expected: Kind = self._layout.kinds[anchor]
+        return all(kind_of_shape(shape) is expected for shape in Shaped(columns[anchor]).shapes)
