@@ -35,8 +35,10 @@ def markdown(cells):
 def update(page, name, text):
     """Replace what stands between the page's pair of comments with this name."""
     pattern = rf"(?<=<!-- {re.escape(name)} -->\n).*?(?=<!-- end -->)"
-    updated, count = re.subn(pattern, lambda _: text + "\n", page.read_text(), flags=re.DOTALL)
-    if count != 1:
+    updated, count = re.subn(
+        pattern, lambda _: text + "\n", page.read_text(), count=1, flags=re.DOTALL
+    )
+    if not count:
         raise SystemExit(f"{page} needs one <!-- {name} --> line, closed by <!-- end -->.")
     page.write_text(updated)
 

@@ -108,6 +108,13 @@ def as_regressors(data: ArrayLike, response: Sample, name: str = "the regressors
     return Sample(table.values, response.labels, names)
 
 
+def as_generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise DataError(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}.") from None
+
+
 def require_variation(values: Floats, name: str) -> None:
     """Refuse columns that are constant up to rounding."""
     if np.any(np.ptp(values, axis=0) <= 1e-14 * np.abs(values).max(axis=0)):

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from shiftwatch.offline.inputs import Floats, Seed, require_count
+from shiftwatch.offline.inputs import Floats, Seed, as_generator, require_count
 from shiftwatch.offline.limits.laws import Law
 
 _NUMBERS_PER_CHUNK = 2**18
@@ -25,7 +25,7 @@ def replicate(
     """
     n_boot = require_count("n_boot", n_boot, 19)
     step = max(1, _NUMBERS_PER_CHUNK // size)
-    entropy = int(np.random.default_rng(rng).integers(2**63))
+    entropy = int(as_generator(rng).integers(2**63))
 
     def chunk(start: int) -> Floats:
         generator = np.random.Generator(np.random.SFC64([entropy, start]))

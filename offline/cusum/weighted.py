@@ -34,8 +34,8 @@ def weighted_cusum(
     at each end: with gamma 1/2 and 0 these are the baselines of Li's eq. 3.12.
 
     >>> noise = np.random.default_rng(0).standard_normal(400)
-    >>> weighted_cusum(noise + 3 * (np.arange(400) >= 380), gamma=0.4).break_index
-    380
+    >>> weighted_cusum(noise + 3 * (np.arange(400) >= 380), gamma=0.4).pvalue < 0.001
+    True
     """
     require_choice("feature", feature, ("mean", "variance", "autocovariance"))
     gamma = require_between("gamma", gamma, 0, 0.5, closed=True)

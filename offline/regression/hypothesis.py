@@ -60,6 +60,15 @@ class Hypothesis:
         gap = self.matrix @ estimate - self.value
         return float(quadratic_form(gap, self.matrix @ covariance @ self.matrix.T))
 
+    def can_normalise(self, normaliser: Floats, covariance: Floats) -> bool:
+        """Whether ``normaliser`` is not zero, beside a true ``covariance``, in anything tested."""
+        tested, yardstick = (
+            self.matrix @ each @ self.matrix.T for each in (normaliser, covariance)
+        )
+        scale = np.sqrt(np.diag(yardstick))
+        jointly = np.linalg.eigvalsh(tested / np.outer(scale, scale))[0]
+        return bool(jointly > 1e-11 and np.all(np.diag(normaliser) > 1e-11 * np.diag(covariance)))
+
 
 def hypothesis(design: Sample, restriction: Restriction, value: ArrayLike) -> Hypothesis:
     """By default every coefficient but the intercept, or the intercept if it is alone."""

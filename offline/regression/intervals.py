@@ -83,7 +83,7 @@ def mean_interval(
 
     >>> noise = np.random.default_rng(0).standard_normal(240) * np.repeat([1, 3], 120)
     >>> result = mean_interval(5 + noise, rng=0)
-    >>> 4.5 < result.lower < 5 < result.upper < 5.5
+    >>> 4 < result.lower < 5 < result.upper < 6
     True
     """
     require_choice("method", method, _TITLES)

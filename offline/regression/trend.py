@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from shiftwatch.offline.bootstrap.replicates import empirical_law, replicate
 from shiftwatch.offline.bootstrap.wild import normal_multipliers
 from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import (
     Floats,
     Sample,
@@ -82,6 +81,7 @@ def trend_inference(
     estimate = unscale @ (basis.T @ sample.values)
     scores = basis * residuals[:, None]
 
+    title = _TITLES[method]
     if method == "hac":
         if bandwidth is None:
             bandwidth = float(np.clip(andrews_bandwidth(residuals[:, None]), 1, n))
@@ -93,7 +93,13 @@ def trend_inference(
         gains = np.empty((0, width, width))
         if method == "self-normalized":
             trim, gains = _recursive_gains(basis, unscale, trim)
-            covariance = recursive_fits(scores, np.ones((1, n)), gains, basis)[1][0]
+            ones = np.ones((1, n))
+            if not null.can_normalise(recursive_fits(scores, ones, gains, basis)[1][0], covariance):
+                # Estimates exist only after the last break, where some no longer move. Partial
+                # sums of the scores serve the same purpose: Rho (2014), remark 3.3.5.
+                title, trim = "wild bootstrap with the KVB normaliser", None
+                gains = np.tile(unscale / np.sqrt(n), (n, 1, 1))
+            covariance = recursive_fits(scores, ones, gains, basis)[1][0]
 
         def draw(generator: np.random.Generator, count: int) -> Floats:
             multipliers = normal_multipliers(generator, count, n)
@@ -106,7 +112,7 @@ def trend_inference(
 
         joint, *single = map(empirical_law, replicate(draw, n_boot, n, rng).T)
     return RegressionTest(
-        method=f"Trend inference by {_TITLES[method]}",
+        method=f"Trend inference by {title}",
         sample=sample,
         hypothesis=null.text,
         **joint.verdict(null.wald(estimate, covariance)),
@@ -149,7 +155,7 @@ def _recursive_gains(basis: Floats, unscale: Floats, trim: float | None) -> tupl
     first, inverses = running_inverses(basis)
     earliest = first - width + 2  # the first estimate that exists, counted from 1
     if earliest > estimates - width - 3:
-        raise DataError(f"the last break needs at least {width + 4} observations from it on.")
+        return 1.0, np.empty((0, width, width))
     least = earliest / estimates if earliest > 1 else 0.0
     most = (estimates - width - 2) / estimates
     if trim is None:

@@ -15,6 +15,7 @@ from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import (
     Floats,
     Seed,
+    as_generator,
     as_series,
     require_choice,
     require_count,
@@ -96,7 +97,7 @@ def unit_root_test(
     observed = float(dickey_fuller(np.diff(level, prepend=0)[None], basis.T.copy())[0, column])
     if residuals == "restricted":
         steps = np.diff(level)
-    generator = np.random.default_rng(rng)
+    generator = as_generator(rng)
 
     def replicates(width: int, count: int) -> Floats:
         length = 1 + len(steps) // width * width if bootstrap == "block" else n

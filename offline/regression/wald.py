@@ -85,6 +85,11 @@ def _wald(
     law = laws.fixed_b(len(null.matrix))
     estimate = unscale @ (basis.T @ sample.values)
     covariance = unscale @ _normaliser(increments(basis, residuals), order) @ unscale.T
+    if not null.can_normalise(covariance, residuals.var() * unscale @ unscale.T):
+        raise DataError(
+            "some estimates do not move over the sample, as with a dummy; this test needs "
+            "stationary regressors, so use trend_inference."
+        )
     return RegressionTest(
         method=f"{name} Wald test" + (f", prewhitened by a VAR({order})" if order else ""),
         sample=sample,

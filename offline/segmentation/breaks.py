@@ -43,10 +43,10 @@ class Break:
 class Segmentation(Result):
     """``breaks`` are in time order; ``fitted`` is each regime's level, line or curve.
 
-    ``season`` is the period, in observations, of the cycle that was taken out, if one was.
+    ``seasons`` names the cycles that were taken out first.
     """
 
-    season: float | None
+    seasons: tuple[str, ...]
     breaks: tuple[Break, ...] = field(repr=False)
     fitted: Floats = field(repr=False)
 
@@ -88,5 +88,5 @@ class Segmentation(Result):
     def _headline(self) -> str:
         count = len(self.breaks)
         found = f"{count or 'no'} break{'s' * (count != 1)}"
-        cycle = "" if self.season is None else f", apart from a season of {self.season:.4g}"
+        cycle = f", season removed ({', '.join(self.seasons)})" if self.seasons else ""
         return f"{self.method}: {found} in {len(self.sample)} observations{cycle}"

@@ -17,6 +17,31 @@ def plausible_dates(errors: Floats, split: int, allowance: float) -> tuple[int, 
     return int(near[0]), int(near[-1])
 
 
+def sharpened(
+    between: tuple[int, int], split: int, residuals: Floats, fitted: Floats, slopes: Floats
+) -> tuple[int, int]:
+    """Narrow the interval of a step in persistent noise, which the jump itself dates best.
+
+    The errors are those left by an AR(1), with the two regimes' lines held as they are.
+    """
+    memory = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1))
+    if memory < 0.5:
+        return between
+    since = np.arange(len(fitted)) - split
+    values = fitted + residuals
+    early = values - (fitted[split - 1] + slopes[0] * (since + 1))
+    late = values - (fitted[split] + slopes[1] * since)
+    stays, stayed, switches = (
+        np.append(0, now[1:] - memory * past[:-1]) ** 2
+        for now, past in ((early, early), (late, late), (late, early))
+    )
+    errors = np.cumsum(stays) - stays + switches - np.cumsum(stayed)
+    first, last = between
+    variance = max(stays[:split].mean(), stayed[split:].mean())
+    near = np.flatnonzero(errors[first : last + 1] <= errors[split] + STEP_LIMIT * variance)
+    return first + int(near[0]), first + int(near[-1])
+
+
 def noisier_side(residuals: Floats, split: int) -> float:
     """The larger long-run variance: the date can slip furthest into that side."""
     return max(noise_levels(side, 1)[1] for side in np.split(residuals, [split]))

@@ -5,7 +5,7 @@ from scipy.ndimage import median_filter
 
 from shiftwatch.offline.inputs import Floats
 
-_LIMIT = 3.0
+_LIMIT, _WILD = 3.0, 12.0
 _SCALE_WINDOW = 41
 
 
@@ -15,7 +15,7 @@ def clip_outliers(values: Floats, min_size: int) -> Floats:
     The median follows any level that lasts ``min_size`` observations, and nothing shorter.
     """
     reach = min_size - 1
-    centre = median_filter(values, 2 * reach + 1, mode="mirror")
+    centre = _running_median(values, min_size)
     deviations = np.abs(values - centre)
     steps = np.diff(values)
     # On a steep trend the median is the value itself, and only the steps show the noise.
@@ -27,6 +27,23 @@ def clip_outliers(values: Floats, min_size: int) -> Floats:
     slack[:reach] = reach * np.abs(np.median(steps[: 2 * reach]))
     slack[-reach:] = reach * np.abs(np.median(steps[-2 * reach :]))
     return np.asarray(np.clip(values, centre - limit - slack, centre + limit + slack))
+
+
+def drop_wild_values(values: Floats, clipped: Floats, min_size: int) -> Floats:
+    """Take ``clipped`` only for values far beyond even a long tail, such as a stray 9999.
+
+    Levels and variances are reported from these, since clipping all outliers would bias rainfall.
+    """
+    deviations = np.abs(values - _running_median(values, min_size))
+    if not deviations.any():
+        return values
+    return np.where(
+        deviations > _WILD * np.quantile(deviations[deviations > 0], 0.9), clipped, values
+    )
+
+
+def _running_median(values: Floats, min_size: int) -> Floats:
+    return np.asarray(median_filter(values, 2 * min_size - 1, mode="mirror"))
 
 
 def _deviation(sizes: Floats) -> float:

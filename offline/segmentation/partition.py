@@ -57,7 +57,8 @@ def optimal_partition(
     chosen = [count - 1]
     while chosen[-1]:
         chosen.append(previous[chosen[-1]])
-    return cuts[np.array(chosen[::-1])]
+    bounds: Integers = cuts[np.array(chosen[::-1])]
+    return bounds
 
 
 @kernel

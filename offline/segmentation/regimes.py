@@ -14,11 +14,12 @@ from shiftwatch.offline.segmentation.dating import (
     bend_errors,
     noisier_side,
     plausible_dates,
+    sharpened,
 )
 from shiftwatch.offline.segmentation.outliers import clip_outliers
 from shiftwatch.offline.segmentation.partition import fit_lines
 from shiftwatch.offline.segmentation.search import CLEAR, Search, triples
-from shiftwatch.offline.segmentation.season import Season
+from shiftwatch.offline.segmentation.season import Season, deseasonalise
 from shiftwatch.offline.segmentation.significance import innovations
 
 # In a series that is mostly noise, a doubtful break is reported only below this p-value.
@@ -28,18 +29,18 @@ _VARIANCE_SIZES = 3
 
 
 def find_regimes(
-    sample: Sample, kinds: Collection[str], min_size: int, alpha: float, season: Season | None
+    sample: Sample, kinds: Collection[str], min_size: int, alpha: float, seasons: list[Season]
 ) -> tuple[list[Break], Floats]:
     """The breaks of the wanted kinds with a p-value up to ``alpha``, and the fitted mean.
 
-    ``sample`` has had its ``season`` taken out of the mean, but not out of the variance.
+    ``sample`` has had its ``seasons`` taken out of the mean, but not out of the variance.
     """
     n, sloping = len(sample), "slope" in kinds or "level" not in kinds
     clipped = clip_outliers((sample.values - sample.values.mean()) / sample.values.std(), min_size)
     search = dater = Search(clipped, min_size, sloping=sloping)
     found = _mean_breaks(search, search.clear_breaks())
 
-    spreads = _variance_breaks(sample, search, [0, *found, n], season)
+    spreads = _variance_breaks(sample, search, [0, *found, n], seasons)
     if spreads:
         # A loud stretch must neither drown the breaks of a quiet one nor pass for breaks itself.
         squares = (search.values - search.fit([0, *found, n]).fitted) ** 2
@@ -90,6 +91,7 @@ def _date(sample: Sample, search: Search, triple: tuple[int, int, int], pvalue: 
     noise = noisier_side(residuals * np.sqrt(search.weights[start:end]), local)
     errors = search.profile(start, end, fit.long_run_variance)
     kind, between = "level", plausible_dates(errors, local, STEP_LIMIT * noise)
+    between = sharpened(between, local, residuals, fit.fitted, fit.slopes)
     if fit.slopes.any():
         bends = bend_errors(search.values[start:end], search.min_size)
         noise = noisier_side(residuals, local)
@@ -103,7 +105,7 @@ def _date(sample: Sample, search: Search, triple: tuple[int, int, int], pvalue: 
 
 
 def _variance_breaks(
-    sample: Sample, means: Search, mean_bounds: list[int], season: Season | None
+    sample: Sample, means: Search, mean_bounds: list[int], seasons: list[Season]
 ) -> list[Break]:
     """Breaks in the level of the root of the shocks' size, which has light tails."""
     n, min_size = len(sample), _VARIANCE_SIZES * means.min_size
@@ -111,9 +113,7 @@ def _variance_breaks(
     if n < 2 * min_size or residuals.std() <= 1e-7 * sample.values.std():
         return []
     shocks = innovations(residuals / residuals.std())
-    sizes = np.sqrt(np.abs(shocks))
-    if season is not None:
-        sizes -= season.fit(sizes)[0]
+    sizes = deseasonalise(np.sqrt(np.abs(shocks)), seasons)
     search = Search(clip_outliers(sizes, min_size), min_size, sloping=False, clustering=True)
     wanders = means.fit(mean_bounds).wanders()
 

@@ -119,7 +119,8 @@ class Search:
         values, weights, local = self.values[span], self.weights[span], np.array(bounds) - bounds[0]
         fitted, _ = fit_lines(values, weights, local, self._slope_penalty(0.0))
         variance, noise = noise_levels((values - fitted) * np.sqrt(weights), len(bounds) - 1)
-        return Fit(*fit_lines(values, weights, local, self._slope_penalty(noise)), variance, noise)
+        penalty = self._slope_penalty(_bounded(variance, noise, len(values) / (len(bounds) - 1)))
+        return Fit(*fit_lines(values, weights, local, penalty), variance, noise)
 
     def profile(self, start: int, end: int, noise: float) -> Floats:
         """The penalised error for each date of one break in a stretch; first, for no break."""
@@ -184,11 +185,11 @@ class Search:
                 best = optimal_partition(self.values, self.weights, cuts, self.min_size, *penalties)
                 bounds += best[1:].tolist()
             fit = self.fit(bounds)
-            left = fit.long_run_variance
-            if floor:
-                # Sul, Phillips and Choi's bound on the autoregression, 1 - 1 / root(length). With
-                # none, a wandering series would have no turn large enough to be described.
-                left = min(left, 2 * np.sqrt(len(self.values) / (len(bounds) - 1)) * fit.variance)
+            left = (
+                _bounded(fit.variance, fit.long_run_variance, len(self.values) / (len(bounds) - 1))
+                if floor
+                else fit.long_run_variance
+            )
             if left <= 1.02 * noise or bounds == fixed:
                 break
             noise = left
@@ -202,6 +203,14 @@ class Search:
                 noise = self.fit(bounds[k - 1 : k + 2]).long_run_variance
                 errors = self.profile(bounds[k - 1], bounds[k + 1], noise)
                 bounds[k] = bounds[k - 1] + 1 + int(np.argmin(errors[1:]))
+
+
+def _bounded(variance: float, long_run_variance: float, length: float) -> float:
+    """With Sul, Phillips and Choi's bound on the autoregression, 1 - 1 / root(length).
+
+    With none, a wandering series would have no turn or slope large enough to be described.
+    """
+    return min(long_run_variance, 2 * float(np.sqrt(length)) * variance)
 
 
 def triples(bounds: list[int]) -> Iterator[tuple[int, int, int]]:

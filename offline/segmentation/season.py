@@ -5,30 +5,33 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtrc
 
+from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats, Sample, require_between, require_choice
 from shiftwatch.offline.segmentation.search import noise_levels
 
 # Quarters, days of the week, months and hours. A longer pattern that repeats in a series with no
 # dates may well be regimes of equal length.
 _USUAL_PERIODS = (4, 7, 12, 24)
-_CALENDAR = (pd.Timedelta(days=365.2425), pd.Timedelta(days=7), pd.Timedelta(days=1))
+_CALENDAR_DAYS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.2425}
 _FEWEST_CYCLES, _MOST_HARMONICS = 3, 6
 _EVIDENT = 1e-6
 
 
 class Season:
-    """A cycle of ``period`` observations; ``phase`` counts the cycles, across gaps too."""
+    """A cycle whose ``phase`` counts the turns, across gaps too."""
 
-    def __init__(self, phase: Floats) -> None:
-        self.period = float((len(phase) - 1) / (phase[-1] - phase[0]))
-        self._phase = phase
+    def __init__(self, name: str, phase: Floats) -> None:
+        self.name, self._phase = name, phase
+
+    def is_measurable(self) -> bool:
+        return bool(_FEWEST_CYCLES <= self._phase[-1] + 1e-9 <= len(self._phase) / 1.9)
 
     def fit(self, values: Floats) -> tuple[Floats, float]:
         """The cycle in ``values``, and the p-value of there being none.
 
         It is fitted around a moving average of one period, which breaks and trends barely reach.
         """
-        width = round(self.period)
+        width = round((len(values) - 1) / self._phase[-1])
         harmonics = np.arange(1, min(width // 2, _MOST_HARMONICS) + 1)
         angles = 2 * np.pi * self._phase[:, None] * harmonics
         waves = np.hstack([np.cos(angles), np.sin(angles[:, harmonics < width / 2])])
@@ -42,28 +45,54 @@ class Season:
         return cycle, float(fdtrc(len(coefficients), max(len(local) - len(coefficients), 1), ratio))
 
 
-def find_season(sample: Sample, values: Floats, season: float | str | None) -> Season | None:
-    """The cycle asked for or, at "auto", the strongest evident one of the calendar."""
+def find_seasons(sample: Sample, values: Floats, season: float | str | None) -> list[Season]:
+    """The cycle asked for or, at "auto", those that are evident."""
     n = len(sample)
     if season is None:
-        return None
+        return []
     if not isinstance(season, str):
-        period = require_between("season", season, 2, n / _FEWEST_CYCLES, closed=True)
-        return Season(np.arange(n) / period)
-    require_choice("season, unless a period or None,", season, ("auto",))
-    times = sample.labels
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if isinstance(times, pd.DatetimeIndex) and times.is_monotonic_increasing:
-        phases = [np.asarray((times - times[0]) / length) for length in _CALENDAR]
-    else:
-        phases = [np.arange(n) / period for period in _USUAL_PERIODS]
-    best, strongest = None, 0.0
-    for phase in phases:
-        if _FEWEST_CYCLES <= phase[-1] <= n / 3.5:
-            candidate = Season(phase)
+        return [
+            _of_period(n, require_between("season", season, 2, n / _FEWEST_CYCLES, closed=True))
+        ]
+    require_choice("season, unless a period or None,", season, ("auto", *_CALENDAR_DAYS))
+    calendar = _calendar(sample)
+    if season != "auto":
+        if not (asked := [each for each in calendar or [] if each.name == season]):
+            raise DataError(
+                f"a {season} season needs dated observations, in order, two or more in each of "
+                f"{_FEWEST_CYCLES} cycles; or give its period in observations."
+            )
+        return asked
+    if calendar is not None:
+        return [each for each in calendar if each.fit(values)[1] < _EVIDENT]
+    best, strongest = [], 0.0
+    for candidate in (_of_period(n, period) for period in _USUAL_PERIODS):
+        if candidate.is_measurable():
             cycle, pvalue = candidate.fit(values)
             # A multiple of the true period fits as well, and must not win by a hair.
             if pvalue < _EVIDENT and cycle.var() > 1.1 * strongest:
-                best, strongest = candidate, float(cycle.var())
+                best, strongest = [candidate], float(cycle.var())
     return best
+
+
+def deseasonalise(values: Floats, seasons: list[Season]) -> Floats:
+    for season in seasons:
+        values = values - season.fit(values)[0]
+    return values
+
+
+def _of_period(n: int, period: float) -> Season:
+    return Season(f"period {period:g}", np.arange(n) / period)
+
+
+def _calendar(sample: Sample) -> list[Season] | None:
+    """The calendar's cycles that the dates can show; None without dates."""
+    times = sample.labels
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if not isinstance(times, pd.DatetimeIndex) or not times.is_monotonic_increasing:
+        return None
+    times = times.tz_localize(None)  # daily habits follow the wall clock
+    days = np.asarray((times - times[0]) / pd.Timedelta(days=1))
+    seasons = [Season(name, days / length) for name, length in _CALENDAR_DAYS.items()]
+    return [season for season in seasons if season.is_measurable()]

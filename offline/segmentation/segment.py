@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import (
     Seed,
+    as_generator,
     as_series,
     require_between,
     require_choice,
@@ -17,10 +18,10 @@ from shiftwatch.offline.inputs import (
 )
 from shiftwatch.offline.regression.curve import FEWEST_OBSERVATIONS, as_curve_regressor
 from shiftwatch.offline.segmentation.binary import TESTS, split_by_test, split_curve
-from shiftwatch.offline.segmentation.breaks import Segmentation
-from shiftwatch.offline.segmentation.outliers import clip_outliers
+from shiftwatch.offline.segmentation.breaks import Break, Segmentation
+from shiftwatch.offline.segmentation.outliers import clip_outliers, drop_wild_values
 from shiftwatch.offline.segmentation.regimes import find_regimes
-from shiftwatch.offline.segmentation.season import find_season
+from shiftwatch.offline.segmentation.season import deseasonalise, find_seasons
 
 KINDS = ("level", "slope", "variance")
 METHODS = ("partition", *TESTS, "curve-cusum")
@@ -33,7 +34,7 @@ def segment(
     kinds: Collection[str] = KINDS,
     alpha: float | None = None,
     min_size: int | None = None,
-    season: float | Literal["auto"] | None = "auto",
+    season: float | Literal["auto", "yearly", "weekly", "daily"] | None = "auto",
     method: Literal["partition", "robust-cusum", "self-normalized-cusum", "curve-cusum"]
     | None = None,
     n_boot: int = 1000,
@@ -43,8 +44,8 @@ def segment(
 
     The default method, "partition", is deterministic. It reports the breaks that are clear, and
     also large ones that persistent noise could explain; ``alpha`` drops those with a larger
-    p-value. No regime is shorter than ``min_size``, by default 5. A ``season`` of that many
-    observations is taken out first; "auto" looks for a yearly, weekly or daily one.
+    p-value. No regime is shorter than ``min_size``, by default 5. The ``season``, a
+    calendar cycle or a period in observations, is taken out first; "auto" takes those it finds.
 
     The other methods are binary segmentation by that test at level ``alpha`` (0.05), and find no
     slopes. With a ``regressor``, "curve-cusum" finds breaks in the regression curve, at 0.01.
@@ -71,20 +72,23 @@ def segment(
 
     if method == "curve-cusum" and season == "auto":
         season = None
-    clipped = clip_outliers((sample.values - sample.values.mean()) / sample.values.std(), min_size)
+    level = float(np.median(sample.values))
+    clipped = clip_outliers(sample.values - level, min_size)
     # Outliers must not decide whether there is a season, but its peaks are not outliers.
-    found = find_season(sample, clipped, season)
-    cycle = np.zeros(n) if found is None else found.fit(sample.values - sample.values.mean())[0]
-    adjusted = replace(sample, values=sample.values - cycle)
+    seasons = find_seasons(sample, clipped, season)
+    values = sample.values
+    if method == "partition":
+        values = level + drop_wild_values(values - level, clipped, min_size)
+    adjusted = replace(sample, values=level + deseasonalise(values - level, seasons))
 
-    generator, title = np.random.default_rng(rng), f"Binary segmentation by {method}"
+    generator = as_generator(rng)
+    breaks: list[Break]
     if alpha is None:
         alpha = {"partition": 1.0, "curve-cusum": 0.01}.get(method, 0.05)
-    if adjusted.values.std() <= 1e-9 * sample.values.std():
-        raise DataError("the series is an exact cycle, with no noise; turn the season off.")
-    if method == "partition":
-        title = "Segmentation"
-        breaks, fitted = find_regimes(adjusted, kinds, min_size, alpha, found)
+    if adjusted.values.std() <= 1e-9 * values.std() or np.ptp(values) == 0:
+        breaks, fitted = [], adjusted.values  # nothing but an exact cycle, or wild values
+    elif method == "partition":
+        breaks, fitted = find_regimes(adjusted, kinds, min_size, alpha, seasons)
     elif alpha * (require_count("n_boot", n_boot, 19) + 1) < 1:
         raise DataError(f"{n_boot} replicates give no p-value as small as {alpha:g}; raise either.")
     elif regressor is not None:
@@ -95,9 +99,9 @@ def segment(
     else:
         breaks, fitted = split_by_test(adjusted, method, kinds, min_size, alpha, n_boot, generator)
     return Segmentation(
-        method=title,
+        method="Segmentation" if method == "partition" else f"Binary segmentation by {method}",
         sample=sample,
         breaks=tuple(breaks),
-        season=None if found is None else found.period,
+        seasons=tuple(each.name for each in seasons),
         fitted=fitted,
     )
