@@ -91,10 +91,12 @@ class TimeAxis:
 
 def resolution_of(ticks: NDArray[np.int64], ticks_per_second: int) -> Resolution:
     """The coarsest calendar unit on which all the ticks fall."""
-    if (ticks % (60 * ticks_per_second)).any():
+    # Floor division by a constant is vectorised, and the remainder is not.
+    minute, day = 60 * ticks_per_second, SECONDS_PER_DAY * ticks_per_second
+    if (ticks // minute * minute != ticks).any():
         return "second"
-    days, rest = np.divmod(ticks, SECONDS_PER_DAY * ticks_per_second)
-    if rest.any():
+    days = ticks // day
+    if (days * day != ticks).any():
         return "minute"
     dates = days.astype("datetime64[D]")
     months = dates.astype("datetime64[M]")

@@ -118,10 +118,10 @@ def _form(match: re.Match[str]) -> DateForm | None:
     zone = found.get("zone", "").upper()
     if ("name" in found and month is None) or (zone and zone not in _ZONES):
         return None
-    if "hour" in found and not found.keys() & {"minute", "half"}:
-        # A lone number after a date is an hour only when it is tied on, as in 2024-01-31T09.
-        if match.string[match.start("hour") - 1] == " ":
-            return None
+    # A lone number after a date is an hour only when it is tied on, as in 2024-01-31T09.
+    is_lone_hour = "hour" in found and not found.keys() & {"minute", "half"}
+    if is_lone_hour and match.string[match.start("hour") - 1] == " ":
+        return None
     return DateForm(
         spans={field: match.span(field) for field, text in found.items() if text[0] == "9"},
         month=month,

@@ -124,6 +124,12 @@ def decimal_sign(columns: Sequence[Sequence[str]]) -> str | None:
     return shown.pop() if len(shown) == 1 else None
 
 
+def are_bare_numbers(cells: Sequence[str]) -> bool:
+    """Whether each cell is missing, or a number as a program would write it."""
+    shapes = [shape for shape in Shaped(cells).shapes if not is_missing(shape)]
+    return all((form := number_form(shape)) and form.bare and "," not in shape for shape in shapes)
+
+
 class NumberParser:
     """Reads one column, chunk by chunk, and holds it to one way of writing numbers.
 

@@ -4,6 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from shiftwatch.connectors import limits
 from shiftwatch.connectors.cells.words import DATE_SPELLINGS
 from shiftwatch.connectors.errors import InputError
@@ -89,7 +91,9 @@ class LineDecoder:
             text = text[1:] if split_pair else text
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
-        text = self._partial + text.replace("\ufeff", "").replace("\x1a", "")
+        for leftover in "\ufeff\x1a":  # from files that were joined, and from DOS
+            text = text.replace(leftover, "") if leftover in text else text
+        text = self._partial + text
         first_end = text.find("\n") % (len(text) + 1)
         if first_end > limits.LINE_CHARACTERS and not self._is_overlong:
             self._refuse_line()
@@ -100,7 +104,7 @@ class LineDecoder:
             text += "\n"
         end = text.rfind("\n") + 1
         self._partial = text[end:]
-        self._lines += text.count("\n")
+        self._lines += _count_lines(text)
         return text[:end]
 
     def _refuse_line(self) -> None:
@@ -112,6 +116,11 @@ class LineDecoder:
             raise InputError(message)
         self.forgiven.append(message)
         self._is_overlong = True
+
+
+def _count_lines(text: str) -> int:
+    """Several times quicker than str.count."""
+    return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == 10))
 
 
 def text_blocks(blob: Blob, encoding: str) -> Iterator[str]:

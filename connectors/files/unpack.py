@@ -42,9 +42,12 @@ def unpack(blob: Blob) -> list[Blob]:
     """The plain files inside a blob; the blob itself if it is one."""
     unpacked = 0
 
-    def copy(file: IO[bytes], name: str, file_name: str) -> Blob:
+    def size() -> int:
+        return blob.size
+
+    def copy(file: IO[bytes], name: str, file_name: str, packed: Callable[[], int]) -> Blob:
         nonlocal unpacked
-        blocks = within_ratio(blocks_of(file), blob.name, lambda: size, unpacked)
+        blocks = within_ratio(blocks_of(file), blob.name, packed, unpacked)
         inner = Blob.copy_of(blocks, name, file_name)
         unpacked += inner.size
         return inner
@@ -58,7 +61,7 @@ def unpack(blob: Blob) -> list[Blob]:
         for magic, decompress in _COMPRESSORS.items():
             if re.match(magic, head):
                 with outer.open() as file, _damage_reported(outer), decompress(file) as plain:
-                    inner = copy(plain, outer.name, outer.file_name)
+                    inner = copy(plain, outer.name, outer.file_name, size if depth else file.tell)
                 return contents(inner, depth + 1)
         members = []
         with open_archive(outer) as archive:
@@ -66,12 +69,11 @@ def unpack(blob: Blob) -> list[Blob]:
                 path = PurePosixPath(member.filename)
                 if member.file_size and not path.name.startswith("."):
                     with archive.open(member) as file:
-                        members.append(copy(file, f"{path} in {outer.name}", path.name))
+                        members.append(copy(file, f"{path} in {outer.name}", path.name, size))
         if not members:
             raise InputError(f"{outer.name} is an archive with nothing in it.")
         return [inner for member in members for inner in contents(member, depth + 1)]
 
-    size = blob.size
     return contents(blob, 0)
 
 

@@ -32,7 +32,7 @@ from shiftwatch.connectors.tables.table import Table
 
 _BYTES_A_POLL = 4 * limits.MIB
 _FAULTS_A_POLL = 10
-# Fewer rows than this, with no sign of a time, may be a small table above the real one.
+# Fewer rows than this may be a small table above the real one, or show only one of its keys.
 _ROWS_TO_BE_SURE = 5
 # What this many rows leave ambiguous, the user had better settle than wait for.
 _ROWS_TO_GIVE_UP = 100
@@ -157,11 +157,16 @@ class Follower:
         table, before = None, self._survey
         try:
             table = self._table(self._backlog)
-            if not final and _may_be_preamble(table):
+            is_early = (
+                not (final or self._is_strict or before) and len(table.sample[0]) < _ROWS_TO_BE_SURE
+            )
+            if is_early and _may_be_preamble(table):
                 return []
             order = before.plan.time.order if before and before.plan.time else None
             survey = Survey(table, self._options, order)
             naming = self._naming or Naming.of([survey], self._options)
+            if is_early and naming.lone_key is not None:
+                return []
             reading = Reading([survey], naming)
         except UnsettledError as doubt:
             rows = len(table.sample[0]) if table else 0
@@ -277,8 +282,7 @@ class Follower:
 
 def _may_be_preamble(table: Table) -> bool:
     has_time = Kind.DATE in table.kinds[:1] or any(map(names_time, table.header[:4]))
-    is_sure = has_time or len(table.header) == 1 or table.typed
-    return not is_sure and len(table.sample[0]) < _ROWS_TO_BE_SURE
+    return not (has_time or len(table.header) == 1 or table.typed)
 
 
 def _open_tail(source: str) -> FileTail | PipeTail:

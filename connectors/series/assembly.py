@@ -1,22 +1,19 @@
 """The tables of a source, assembled into named streams on one time axis."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 
 from shiftwatch.connectors.axis import TimeAxis
-from shiftwatch.connectors.cells.calendar import Integers
 from shiftwatch.connectors.cells.kinds import Kind
 from shiftwatch.connectors.cells.words import fold, names_time
 from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.series.columns import find_columns
-from shiftwatch.connectors.series.stream import Stream, finest, in_order, joined
+from shiftwatch.connectors.series.stream import Stream, as_it_is, finest, in_order, joined
 from shiftwatch.connectors.series.survey import Survey, Track
-from shiftwatch.connectors.series.time_readers import Floats
 from shiftwatch.connectors.tables.table import Table
 from shiftwatch.connectors.wording import listed
 
@@ -93,10 +90,7 @@ def assemble(surveys: Sequence[Survey], naming: Naming) -> Assembly:
     streams, tracks = {}, {}
     for name, members in _grouped(surveys, naming).items():
         tracks[name] = [track for _, track in members]
-        stretches = [
-            in_order(partial(_rescaled, track, survey, axis), axis, scratch)
-            for survey, track in members
-        ]
+        stretches = [_stretch(track, survey, axis, scratch) for survey, track in members]
         if filled := [stream for stream in stretches if stream.spool.size]:
             streams[name] = joined(filled, axis, scratch)
     if not streams:
@@ -127,9 +121,14 @@ def _common_axis(surveys: Sequence[Survey]) -> TimeAxis:
     return max(axes.values(), key=lambda axis: axis.ticks_per_second or 0)
 
 
-def _rescaled(track: Track, survey: Survey, axis: TimeAxis) -> Iterator[tuple[Integers, Floats]]:
+def _stretch(track: Track, survey: Survey, axis: TimeAxis, scratch: Scratch) -> Stream:
+    """One table's part of a stream, in time order and on the common axis."""
     factor = (axis.ticks_per_second or 1) // (survey.extractor.ticks_per_second or 1)
-    return ((times * factor, values) for times, values in track.observations())
+    if factor == 1 and track.is_complete and (stream := as_it_is(track.rows, axis)):
+        return stream
+    return in_order(
+        lambda: ((times * factor, values) for times, values in track.observations()), axis, scratch
+    )
 
 
 def _grouped(surveys: Sequence[Survey], naming: Naming) -> dict[str, list[tuple[Survey, Track]]]:

@@ -69,10 +69,9 @@ def measures(table: Table, taken: Collection[int]) -> list[int]:
     numeric = [column for column in free if table.kinds[column] is Kind.NUMBER]
     # A named column may be empty in the first rows and have values later.
     late = [c for c in free if table.kinds[c] is Kind.MISSING and table.header[c]]
-    for columns in (sorted(numeric + late), numeric):
-        if kept := [column for column in columns if not is_label(table.header[column])]:
-            if not numeric or set(kept) & set(numeric):
-                return kept
+    kept = [column for column in sorted(numeric + late) if not is_label(table.header[column])]
+    if kept and (not numeric or set(kept) & set(numeric)):
+        return kept
     # With no column mostly of numbers, one with some gets to say which cell is at fault.
     return numeric or [c for c in free if Kind.NUMBER in map(kind_of, table.sample[c])]
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from shiftwatch.connectors import limits
 from shiftwatch.connectors.axis import MICROSECONDS, NANOSECONDS
 from shiftwatch.connectors.cells.calendar import Integers, Mask
-from shiftwatch.connectors.cells.numbers import NumberParser, decimal_sign
+from shiftwatch.connectors.cells.numbers import NumberParser, are_bare_numbers, decimal_sign
 from shiftwatch.connectors.errors import CellError, InputError, Revision
 from shiftwatch.connectors.series.plan import Plan
 from shiftwatch.connectors.series.time_readers import Floats
-from shiftwatch.connectors.tables.table import Rows, as_text
+from shiftwatch.connectors.tables.table import Plain, Rows, as_text
 from shiftwatch.connectors.wording import printable
 
 _NANOSECOND_REACH = 9_200_000_000  # seconds either side of 1970
@@ -50,6 +50,7 @@ class Extractor:
             )
             for column in plan.values
         }
+        table.plain.update(self._plain_columns(likely))
 
     def rewind(self) -> None:
         self._positions.clear()
@@ -80,6 +81,12 @@ class Extractor:
         """Each row's time, and whether it has one."""
         if self.plan.time is None:
             return np.zeros(len(rows), np.int64), np.ones(len(rows), np.bool_)
+        stamps = rows.columns[self.plan.time.columns[0]]
+        is_stored = len(self.plan.time.columns) == 1 and not isinstance(stamps, list)
+        if is_stored and self.ticks_per_second == MICROSECONDS:
+            stamps = np.asarray(stamps)
+            if stamps.dtype == "datetime64[us]":
+                return stamps.view(np.int64), ~np.isnat(stamps)
         seconds, nanoseconds, present = self.plan.time.read(rows)
         if self.ticks_per_second is None:
             return seconds, present
@@ -92,6 +99,18 @@ class Extractor:
             problem = "times with nanoseconds must lie between 1679 and 2261. Correct the row."
             raise CellError(int(beyond.argmax()), problem)
         return seconds * NANOSECONDS + nanoseconds, present
+
+    def _plain_columns(self, decimal: str | None) -> dict[int, Plain]:
+        plan, table = self.plan, self.plan.table
+        plain = dict.fromkeys(range(len(table.header)), Plain.TEXT)
+        plain |= dict.fromkeys(plan.numeric, Plain.UNUSED)
+        for column in plan.values:
+            has_points = decimal == "." or (decimal is None and not table.decimal_commas_usual)
+            is_plain = has_points and are_bare_numbers(table.sample[column])
+            plain[column] = Plain.NUMBERS if is_plain else Plain.TEXT
+        if plan.time:
+            plain |= dict.fromkeys(plan.time.columns, plan.time.plain_form(table.sample))
+        return plain | dict.fromkeys(plan.key, Plain.TEXT)
 
     def _pieces(self, rows: Rows) -> Iterator[Piece]:
         table = self.plan.table
@@ -117,7 +136,7 @@ class Extractor:
         cells = rows.columns[column]
         if isinstance(cells, list) or cells.dtype.kind == "M":
             return self._numbers[column].parse(as_text(cells))
-        values = cells.astype(np.float64)
+        values = cells.astype(np.float64, copy=False)
         if np.isinf(values).any():
             raise CellError(
                 int(np.isinf(values).argmax()),
@@ -127,9 +146,10 @@ class Extractor:
 
     def _series(
         self, rows: Rows, present: Mask
-    ) -> Iterator[tuple[str | None, NDArray[np.intp] | Mask]]:
+    ) -> Iterator[tuple[str | None, NDArray[np.intp] | Mask | slice]]:
         if not self.plan.key:
-            yield None, present
+            if present.any():
+                yield None, slice(None) if present.all() else present
             return
         columns = [as_text(rows.columns[column]) for column in self.plan.key]
         cells = (

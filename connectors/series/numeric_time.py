@@ -50,11 +50,8 @@ def numeric_time(table: Table, column: int, *, is_named: bool) -> TimeReader | N
     low, high = float(numbers.min()), float(numbers.max())
     is_whole = not (numbers % 1).any()
     ordered = is_ordered(numbers) and len(numbers) >= (1 if is_named else 3)
-    if (
-        is_whole
-        and (is_named or ordered or len(numbers) >= 20)
-        and _is_packed(table, column, numbers)
-    ):
+    is_telling = is_named or ordered or len(numbers) >= 20 or (column == 0 and low > 1e7)
+    if is_whole and is_telling and _is_packed(table, column, numbers):
         return WrittenDates(column)
     if not (is_named or ordered):
         return None

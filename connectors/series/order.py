@@ -11,6 +11,11 @@ _AUTUMN_MONTHS = (3, 4, 9, 10, 11)  # south and north
 _SUNDAY = 6
 
 
+def rises(times: Integers, latest: int) -> bool:
+    """Whether the times never fall, starting from `latest`."""
+    return bool((times[:1] >= latest).all() and (times[1:] >= times[:-1]).all())
+
+
 def hold_clock(times: Integers, latest: int, axis: TimeAxis) -> tuple[Integers, Mask, int]:
     """Keep a local clock from running back when summer time ends.
 
@@ -20,9 +25,11 @@ def hold_clock(times: Integers, latest: int, axis: TimeAxis) -> tuple[Integers, 
     Returns:
         The times, which rows are late for any other reason, and how many were held.
     """
+    if rises(times, latest):
+        return times, np.zeros(len(times), np.bool_), 0
     reached = np.maximum(np.maximum.accumulate(times), latest)
     late = times < reached
-    if axis.ticks_per_second is None or axis.utc or not late.any():
+    if axis.ticks_per_second is None or axis.utc:
         return times, late, 0
     hour = 3600 * axis.ticks_per_second
     days, clock = np.divmod(times, SECONDS_PER_DAY * axis.ticks_per_second)

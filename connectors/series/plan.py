@@ -1,7 +1,9 @@
 """The part that each column of a table plays: time, key or value."""
 
+from collections import deque
 from dataclasses import dataclass
 
+from shiftwatch.connectors.errors import UnsettledError
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.series.columns import (
     EVERY_COLUMN,
@@ -50,6 +52,9 @@ class Plan:
 
 
 def make_plan(table: Table, options: Options) -> Plan:
+    if not table.sample[0]:
+        deque(table.chunks(), maxlen=0)  # a faulty row, if that is the cause, says so itself
+        raise UnsettledError(f"{table.name} has no rows of data.")
     table = unpivot(table, [c for name in options.columns for c in find_columns(table, name)])
     found = {name: find_columns(table, name) for name in options.columns}
     asked = list(dict.fromkeys(column for columns in found.values() for column in columns))

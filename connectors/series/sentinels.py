@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,24 +24,32 @@ def stated_codes(preamble: str) -> frozenset[float]:
     return frozenset(float(code) for line in lines for code in _STATED_CODE.findall(line))
 
 
+@lru_cache(maxsize=8)
+def _with_usual_codes(stated: frozenset[float]) -> Floats:
+    return np.array(sorted({*_CODES, *stated, -1.0}))
+
+
 class Sentinels:
     """Watches one series for the usual codes, and for how far they lie from its other values."""
 
     def __init__(self, stated: frozenset[float]) -> None:
         self._stated = stated
-        self._codes = np.array(sorted({*_CODES, *stated, -1.0}))
+        self._codes = _with_usual_codes(stated)
         self._counts: Counter[float] = Counter()
         self._low, self._high = np.inf, -np.inf
 
     def watch(self, values: Floats) -> None:
-        values = values[~np.isnan(values)]
-        is_code = self._codes.take(np.searchsorted(self._codes, values), mode="clip") == values
+        low = np.fmin.reduce(values, initial=np.inf)
+        high = np.fmax.reduce(values, initial=-np.inf)
+        within = self._codes[(self._codes >= low) & (self._codes <= high)]
+        is_code = np.isin(values, within) if len(within) else np.False_
         if is_code.any():
             codes, counts = np.unique(values[is_code], return_counts=True)
             self._counts.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
-            values = values[~is_code]
-        self._low = float(values.min(initial=self._low))
-        self._high = float(values.max(initial=self._high))
+            if low in codes or high in codes:
+                low = np.fmin.reduce(values[~is_code], initial=np.inf)
+                high = np.fmax.reduce(values[~is_code], initial=-np.inf)
+        self._low, self._high = min(self._low, float(low)), max(self._high, float(high))
 
     @property
     def codes(self) -> list[float]:

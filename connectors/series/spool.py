@@ -8,7 +8,7 @@ from shiftwatch.connectors.cells.calendar import Integers
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.series.time_readers import Floats
 
-_BATCH = 1 << 16
+_BATCH = 1 << 15
 
 
 class Spool:
@@ -23,7 +23,8 @@ class Spool:
         for start in range(0, len(times), _BATCH):
             part = slice(start, start + _BATCH)
             self._parts.append((self._scratch.size, len(times[part])))
-            self._scratch.append(times[part].tobytes() + values[part].tobytes())
+            self._scratch.append(times[part].tobytes())
+            self._scratch.append(values[part].tobytes())
         self.size += len(times)
 
     def __iter__(self) -> Iterator[tuple[Integers, Floats]]:

@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.connectors.axis import RESOLUTIONS, Resolution, TimeAxis, resolution_of
 from shiftwatch.connectors.cells.calendar import Integers
 from shiftwatch.connectors.files.blob import Scratch
-from shiftwatch.connectors.series.order import BEFORE_ALL, arrange, hold_clock
+from shiftwatch.connectors.series.order import BEFORE_ALL, arrange, hold_clock, rises
 from shiftwatch.connectors.series.spool import Spool
 from shiftwatch.connectors.series.time_readers import Floats
 
@@ -21,7 +21,6 @@ class Stream:
     """A stream's observations, and what had to be done to order them."""
 
     spool: Spool
-    first: int = 0
     last: int = BEFORE_ALL
     low: float = np.inf
     high: float = -np.inf
@@ -32,20 +31,36 @@ class Stream:
     resolution: Resolution = "year"
     opening: list[int] = field(default_factory=list)
 
-    def extend(self, times: Integers, values: Floats, axis: TimeAxis) -> None:
-        self.repeats += int((times[1:] == times[:-1]).sum() + (times[0] == self.last))
-        if not self.spool.size:
-            self.first = int(times[0])
+    def note(self, times: Integers, values: Floats, axis: TimeAxis) -> None:
+        """Take account of the observations that come next."""
+        self.repeats += int(np.count_nonzero(times[1:] == times[:-1]) + (times[0] == self.last))
         self.last = int(times[-1])
         self.low, self.high = min(self.low, values.min()), max(self.high, values.max())
         self.opening += times[: _TIMES_FOR_CADENCE - len(self.opening)].tolist()
         if axis.ticks_per_second and self.resolution != "second":
             self.resolution = finest([self.resolution, resolution_of(times, axis.ticks_per_second)])
+
+    def extend(self, times: Integers, values: Floats, axis: TimeAxis) -> None:
+        self.note(times, values, axis)
         self.spool.append(times, values)
+
+    @property
+    def first(self) -> int:
+        return self.opening[0]
 
 
 def finest(resolutions: Iterable[Resolution]) -> Resolution:
     return max(resolutions, key=RESOLUTIONS.index)
+
+
+def as_it_is(spool: Spool, axis: TimeAxis) -> Stream | None:
+    """The spool as a stream, with no copy made, if it is in time order already."""
+    stream = Stream(spool)
+    for times, values in spool:
+        if not rises(times, stream.last):
+            return None
+        stream.note(times, values, axis)
+    return stream
 
 
 def in_order(parts: Callable[[], Parts], axis: TimeAxis, scratch: Scratch) -> Stream:

@@ -13,6 +13,7 @@ from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.series.columns import unknown_column
 from shiftwatch.connectors.series.extractor import Extractor, Piece
 from shiftwatch.connectors.series.keys import possible_keys, separating_key
+from shiftwatch.connectors.series.order import BEFORE_ALL, rises
 from shiftwatch.connectors.series.plan import Plan, make_plan
 from shiftwatch.connectors.series.sentinels import Sentinels, stated_codes
 from shiftwatch.connectors.series.spool import Spool
@@ -31,17 +32,26 @@ class Track:
     def __init__(self, key: str | None, label: str, scratch: Scratch, sentinels: Sentinels) -> None:
         self.key, self.label, self.sentinels = key, label, sentinels
         self.rows = Spool(scratch)
+        self._has_gaps = False
         self.earliest, self.latest = 2**63, -(2**63)
 
     def add(self, piece: Piece) -> None:
         self.rows.append(piece.times, piece.values)
+        self._has_gaps |= bool(np.isnan(piece.values).any())
         self.earliest = min(self.earliest, int(piece.times.min()))
         self.latest = max(self.latest, int(piece.times.max()))
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every row has a value."""
+        return not self._has_gaps and not self.sentinels.codes
 
     def observations(self) -> Iterator[tuple[Integers, Floats]]:
         for times, values in self.rows:
             kept = ~self.sentinels.missing(values)
-            if kept.any():
+            if kept.all():
+                yield times, values
+            elif kept.any():
                 yield times[kept], values[kept]
 
 
@@ -133,10 +143,9 @@ class Survey:
         total = surplus = 0
         for track in self.tracks.values():
             total += track.rows.size
-            rising, last = True, -(2**63)
+            rising, last = True, BEFORE_ALL
             for times, _ in track.rows:
-                rising &= last <= times[0] and bool((np.diff(times) >= 0).all())
-                last = int(times[-1])
+                rising, last = rising and rises(times, last), int(times[-1])
             parts = (times for times, _ in track.rows)
             for times in parts if rising else [np.sort(np.concatenate(list(parts)))]:
                 again = times[1:][np.diff(times) == 0]

@@ -100,10 +100,10 @@ def _candidates(table: Table, free: list[int], date_format: str | None) -> Itera
     parts = _named_parts(table, free) or _unnamed_parts(table, free)
     if len(parts) > 1:
         yield Parts(parts, None, table.is_grid)
+        free = [column for column in free if column not in parts.values()]
     for column in free:
-        if len(parts) <= 1 or column not in parts.values():
-            if reader := _one_column(table, column, free, date_format):
-                yield reader
+        if reader := _one_column(table, column, free, date_format):
+            yield reader
 
 
 def _one_column(
@@ -140,18 +140,19 @@ def _with_clock(
         clocks = [c for c in free if table.kinds[c] is Kind.CLOCK]
         named = [c for c in clocks if words.names_time(table.header[c]) or c == column + 1]
         if not named:
-            parts = _clock_parts(table, free)
+            parts = _clock_parts(table, [other for other in free if other != column])
             dates = WrittenDates(column, date_format=date_format)
             return Parts(parts, dates, table.is_grid) if parts else None
         columns.append(named[0])
     for other in free:
         is_next = other == columns[-1] + 1 and not table.header[other]
-        if table.kinds[other] is not Kind.MISSING and other not in columns:
-            if words.fold(table.header[other]) in words.ZONE or is_next:
-                joined = " ".join(table.sample[c][0] for c in (*columns, other))
-                form = date_form(shape_of(joined))
-                if form and (is_next or form.zone_seconds is not None):
-                    columns.append(other)
+        is_zone = words.fold(table.header[other]) in words.ZONE
+        if (is_zone or is_next) and table.sample[other][0]:
+            form = date_form(shape_of(" ".join(table.sample[c][0] for c in (*columns, other))))
+            if form and (
+                form.zone_seconds is not None or form.afternoon is not None or form.region
+            ):
+                columns.append(other)
     return WrittenDates(*columns, date_format=date_format)
 
 
@@ -202,33 +203,33 @@ def _named_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
 
 
 def _unnamed_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
-    """A column of years that repeat, and the columns after it for as long as times still do."""
-    for year in free[:3]:
-        years = sample_numbers(table, year) if table.kinds[year] is Kind.NUMBER else np.empty(0)
-        if not len(years) or (years % 1).any() or not all(map(words.is_year, years.tolist())):
-            continue
-        parts = {"year": year}
-        for column, part in enumerate(_RANGES, year + 1):
-            so_far = list(zip(*(table.sample[c] for c in parts.values()), strict=True))
-            if len(set(so_far)) == len(so_far) or (
-                column not in free[:-1] and column + 1 >= len(table.header)
-            ):
-                break
-            if (
-                column in free
-                and _holds(table, column, part)
-                and not words.names_key(table.header[column])
-            ):
-                parts[part] = column
-            else:
-                if part == "month" and column in free and _is_day_of_year(table, column):
-                    parts["day of year"] = column
-                break
-        if "day" not in parts and "month" in parts and set(table.sample[year + 1]) == set("1234"):
-            if len(set(table.sample[year])) > 1:
-                parts["quarter"] = parts.pop("month")
-        return parts
-    return {}
+    """A column of years, and the columns after it for as long as the times they make repeat."""
+    year = next((column for column in free[:3] if _holds_years(table, column)), None)
+    if year is None:
+        return {}
+    parts = {"year": year}
+    for column, part in enumerate(_RANGES, year + 1):
+        times = list(zip(*(table.sample[c] for c in parts.values()), strict=True))
+        is_spare = column in free and column + 1 < len(table.header)
+        if len(set(times)) == len(times) or not is_spare or words.names_key(table.header[column]):
+            break
+        if part == "month" and _is_day_of_year(table, column):
+            return parts | {"day of year": column}
+        if not _holds(table, column, part):
+            break
+        parts[part] = column
+    if len(parts) == 2 and len(set(table.sample[year])) > 1:
+        periods = set(sample_numbers(table, year + 1).tolist())
+        if periods == {1, 2, 3, 4}:
+            return {"year": year, "quarter": year + 1}
+        if len(table.sample[year]) > 12 and len(periods) < 12:
+            return {}  # the same few numbers each year name series, not months
+    return parts
+
+
+def _holds_years(table: Table, column: int) -> bool:
+    years = sample_numbers(table, column).tolist() if table.kinds[column] is Kind.NUMBER else []
+    return bool(years) and all(year % 1 == 0 and words.is_year(year) for year in years)
 
 
 def _is_day_of_year(table: Table, column: int) -> bool:

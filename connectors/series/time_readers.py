@@ -1,5 +1,6 @@
 """The ways in which a table can give its times, each read into instants."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Literal
@@ -12,16 +13,17 @@ from shiftwatch.connectors.cells import calendar
 from shiftwatch.connectors.cells.calendar import Instants, Integers, Mask
 from shiftwatch.connectors.cells.dates import DateParser
 from shiftwatch.connectors.cells.numbers import NumberParser, is_missing
-from shiftwatch.connectors.cells.shapes import shape_of
+from shiftwatch.connectors.cells.shapes import Shaped, shape_of
 from shiftwatch.connectors.cells.words import MONTHS, SEASONS, fold
 from shiftwatch.connectors.errors import CellError
-from shiftwatch.connectors.tables.table import Column, Rows, as_text
+from shiftwatch.connectors.tables.table import Column, Plain, Rows, as_text
 from shiftwatch.connectors.wording import quoted
 
 Floats = NDArray[np.float64]
 YearForm = Literal["years", "months", "days", "seconds", "year.month", "year.quarter"]
 
 EPOCH_UNITS = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}
+_ISO = re.compile(r"9999-99-99([T ]99:99(:99(\.9{1,9})?)?(?P<zone>Z|[-+]99:99)?)?")
 _SERIAL_OF_EPOCH = 25_569
 
 
@@ -40,6 +42,11 @@ class TimeReader:
 
     def read(self, rows: Rows) -> Instants:
         raise NotImplementedError
+
+    def plain_form(self, sample: list[list[str]]) -> Plain:
+        """The form in which the reader can take its columns already parsed."""
+        is_whole = all(cell.isdecimal() for column in self.columns for cell in sample[column])
+        return Plain.INTEGERS if is_whole else Plain.TEXT
 
     def finish(self, order_elsewhere: str | None) -> list[str]:
         """Settle what the whole column left in doubt, and say what was assumed."""
@@ -77,9 +84,19 @@ class WrittenDates(TimeReader):
     def __init__(self, *columns: int, date_format: str | None = None) -> None:
         super().__init__(*columns)
         self.description = f"dates as {date_format}" if date_format else "dates"
-        self._parser = DateParser(date_format)
+        self._parser, self._format = DateParser(date_format), date_format
+
+    def plain_form(self, sample: list[list[str]]) -> Plain:
+        matches = [_ISO.fullmatch(shape) for shape in Shaped(sample[self.columns[0]]).shapes]
+        zones = {bool(match["zone"]) if match else None for match in matches}
+        if self._format or len(self.columns) > 1 or len(zones) > 1 or None in zones:
+            return Plain.TEXT
+        return Plain.ZONED_DATES if True in zones else Plain.DATES
 
     def read(self, rows: Rows) -> Instants:
+        first = rows.columns[self.columns[0]]
+        if not isinstance(first, list) and first.dtype.kind == "M" and len(self.columns) == 1:
+            return _stored(first)
         cells, *others = (as_text(rows.columns[column]) for column in self.columns)
         for more in others:
             # A spreadsheet's dates come with a midnight, which the time column replaces.
@@ -110,11 +127,13 @@ class StoredDates(TimeReader):
         self.utc = utc
 
     def read(self, rows: Rows) -> Instants:
-        stamps = np.asarray(rows.columns[self.columns[0]])
-        per_second = {"s": 1, "ms": 10**3, "us": 10**6}.get(
-            np.datetime_data(stamps.dtype)[0], 10**9
-        )
-        return Instants.from_ticks(stamps.view(np.int64), per_second, ~np.isnat(stamps))
+        return _stored(np.asarray(rows.columns[self.columns[0]]))
+
+
+def _stored(stamps: NDArray[np.datetime64]) -> Instants:
+    rates = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+    per_second = rates[np.datetime_data(stamps.dtype)[0]]
+    return Instants.from_ticks(stamps.view(np.int64), per_second, ~np.isnat(stamps))
 
 
 class Counter(TimeReader):
@@ -266,6 +285,9 @@ class Parts(TimeReader):
             parts = ", ".join(f"{part} {numbers[row]}" for part, numbers in fields.items())
             raise CellError(row, f"there is no such time as {parts}. Correct the row.")
         return Instants(seconds + clock, nanoseconds, present)
+
+    def plain_form(self, sample: list[list[str]]) -> Plain:
+        return Plain.TEXT if self._dates else super().plain_form(sample)
 
     def finish(self, order_elsewhere: str | None) -> list[str]:
         return self._dates.finish(order_elsewhere) if self._dates else []

@@ -43,7 +43,8 @@ class Body:
     def finish(self) -> None:
         """Mark the end of the file, which makes footnotes of any lines that wait."""
         if stray := self._stray:
-            if self._layout.width == 1 and not self._apart and len(stray.cells[0].split()) == 1:
+            is_word = self._layout.width == 1 and len(stray.cells[0].split()) == 1
+            if is_word and not self._apart:
                 self._reject_stray(stray)
             else:
                 self._log.skip(stray.number, _BELOW, count=self._strays, notable=True)
@@ -65,7 +66,7 @@ class Body:
             self._log.skip(line.number, _BELOW, notable=True)
         elif line.words in layout.headings:
             # After a gap and a title of its own, the same header opens another table.
-            self._heading |= self._apart and self._stray is not None
+            self._heading |= self._apart
             self._log.skip(line.number, "repeating the header")
         else:
             self._hold(line)
@@ -85,7 +86,7 @@ class Body:
 
     def _hold(self, line: Line) -> None:
         if self._stray is None:
-            self._apart = self._gap
+            self._apart |= self._gap
         self._heading |= line.is_heading and (self._gap or line.names_time)
         if self._log.forgiven is not None and not self._heading:
             self._reject_stray(line)
@@ -95,13 +96,13 @@ class Body:
 
     def _resume(self) -> None:
         """Deal with the lines that interrupted the data, now that more has come."""
-        if self._stray and self._heading and (self._gap or self._log.forgiven is not None):
+        if self._heading and (self._gap or self._log.forgiven is not None):
             self._apart = self._ended = True
             self.finish()
         elif self._stray:
             self._reject_stray(self._stray)
         self._stray, self._strays = None, 0
-        self._gap = self._heading = False
+        self._gap = self._apart = self._heading = False
 
     def _reject_stray(self, line: Line) -> None:
         anchor = self._layout.anchor

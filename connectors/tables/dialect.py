@@ -33,6 +33,10 @@ class Dialect(Enum):
         return self in (Dialect.SPACES, Dialect.WIDE_GAPS)
 
     @property
+    def is_delimited(self) -> bool:
+        return self.value in ("\t", ";", "|", ",")
+
+    @property
     def description(self) -> str:
         if self is Dialect.ONE_COLUMN:
             return "text in one column"
@@ -58,7 +62,7 @@ class Dialect(Enum):
 
     def leaves_quote_open(self, line: str) -> bool:
         """Whether the line ends inside a quoted cell."""
-        if len(self.value) != 1 or self.is_spaced or '"' not in line:
+        if not self.is_delimited or '"' not in line:
             return False
         try:
             reader = csv.reader([line, ""], delimiter=self.value, skipinitialspace=True)
@@ -115,7 +119,7 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     marked = [
         dialect
         for dialect in present
-        if dialect.value in ("\t", ";", "|", ",")
+        if dialect.is_delimited
         and fits[dialect].explained >= (0.25 if fits[dialect].has_header else 0.75) * most
     ]
     spaced = Dialect.SPACES

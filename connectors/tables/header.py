@@ -84,8 +84,9 @@ def _fitted(
     attempts = [place(splitter.matches(text), extents or []) for splitter in splitters]
     if len(cells) < len(kinds) and not line.is_comment:
         attempts.append(_padded(cells, kinds))
-    usable = (names for names in attempts if names and _score(names, kinds) is not None)
-    return next(usable, None)
+    scored = [(names, _score(names, kinds)) for names in attempts if names]
+    usable = {index: score for index, (_, score) in enumerate(scored) if score is not None}
+    return scored[max(usable, key=usable.__getitem__)][0] if usable else None
 
 
 def _padded(cells: list[str], kinds: Sequence[Kind]) -> list[str] | None:
@@ -111,7 +112,8 @@ def _score(names: list[str], kinds: Sequence[Kind]) -> float | None:
     score -= 2 * looks[Kind.NUMBER] / len(filled)
     score -= 2 * sum(_UNIT.fullmatch(name) is not None for name in filled) / len(filled)
     has_corner = not names[0] and kinds[0] is Kind.DATE
-    if has_corner or any(map(is_time_heading, filled)):
+    timed = [kind for name, kind in zip(names, kinds, strict=True) if is_time_heading(name)]
+    if has_corner or Kind.DATE in timed or (timed and Kind.DATE not in kinds):
         score += 3
     return score
 

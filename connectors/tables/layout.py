@@ -57,7 +57,8 @@ class Layout:
             if usual is Kind.NUMBER
         }
         if kind is Kind.MISSING:
-            return Kind.NUMBER in figures or (len(cells) >= self.width and figures == {kind})
+            is_gap = expected is Kind.NUMBER and len(cells) >= self.width and figures == {kind}
+            return is_gap or Kind.NUMBER in figures
         is_slip = _NEARLY_A_DATE.fullmatch(cells[self.anchor].strip()) is not None
         return is_slip and len(cells) == self.width and Kind.NUMBER in figures
 
@@ -172,7 +173,7 @@ def _start(lines: Sequence[Line], block: _Block, layout: Layout) -> int | None:
             continue
         if layout.anchor is not None and layout.is_data(line.cells):
             kind = line.kinds[layout.anchor]
-            is_corner = kind is Kind.MISSING and not line.cells[0].strip() and not has_heading
+            is_corner = not line.cells[layout.anchor].strip() and not has_heading
             is_stub = kind is not Kind.DATE and len(line.cells) <= layout.width / 2
             has_names = kind is not layout.kinds[layout.anchor] and any(
                 found is Kind.TEXT and usual is Kind.NUMBER
@@ -187,9 +188,10 @@ def _start(lines: Sequence[Line], block: _Block, layout: Layout) -> int | None:
 def _refuse_narrow_header(above: Sequence[Line], first: Line, width: int, name: str) -> None:
     """Rows wider than their header have split somewhere, most often at a decimal comma."""
     last = above[-1] if above else None
-    if last and not last.is_comment and last.is_heading and len(last.cells) < width:
-        if last.names_time and all(len(cell.split()) <= 3 for cell in last.cells):
-            raise InputError(f"{name}, line {first.number}: {too_wide(width, len(last.cells))}")
+    if last is None or last.is_comment or not (last.is_heading and last.names_time):
+        return
+    if len(last.cells) < width and all(len(cell.split()) <= 3 for cell in last.cells):
+        raise InputError(f"{name}, line {first.number}: {too_wide(width, len(last.cells))}")
 
 
 def too_wide(found: int, expected: int) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +14,22 @@ from shiftwatch.connectors.cells.kinds import Kind, commonest, kind_of
 from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.wording import counted
 
-SAMPLE_ROWS = 3000
+SAMPLE_ROWS = 1000
 CHUNK_ROWS = 1 << 16
 
 # Text, or numbers or datetimes from a file that stores them as such.
 Column = list[str] | NDArray[Any]
+
+
+class Plain(Enum):
+    """What a column is known to hold, in a form that needs no interpreting."""
+
+    TEXT = auto()
+    NUMBERS = auto()
+    INTEGERS = auto()
+    DATES = auto()
+    ZONED_DATES = auto()
+    UNUSED = auto()
 
 
 def as_text(column: Column) -> list[str]:
@@ -115,6 +127,7 @@ class Table:
         datetime_columns: The columns of stored datetimes, and whether each had a zone.
         value_column, key_columns: Known from how the table was made.
         is_grid: Whether it had a cell for every date, even for 30 February.
+        plain: Filled in by whoever reads the rows: the columns that may come already parsed.
     """
 
     log: Log
@@ -134,6 +147,7 @@ class Table:
     value_column: int | None = None
     key_columns: tuple[int, ...] = ()
     is_grid: bool = False
+    plain: dict[int, Plain] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_width(len(self.header), self.name)

@@ -1,19 +1,29 @@
 """Tables in delimited or space-aligned text."""
 
 import csv
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, repeat
 
 import numpy as np
 
-from shiftwatch.connectors.cells.kinds import Kind, kind_of_shape
+from shiftwatch.connectors import limits
+from shiftwatch.connectors.cells.kinds import kind_of_shape
 from shiftwatch.connectors.cells.shapes import Shaped
 from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.tables.body import Body
+from shiftwatch.connectors.tables.bulk import parsed_ahead
 from shiftwatch.connectors.tables.dialect import COMMENT, Dialect, find_dialect
 from shiftwatch.connectors.tables.layout import Layout, find_layout
 from shiftwatch.connectors.tables.line import Line
-from shiftwatch.connectors.tables.table import SAMPLE_ROWS, Column, Log, Rows, Table, sample_of
+from shiftwatch.connectors.tables.table import (
+    SAMPLE_ROWS,
+    Column,
+    Log,
+    Plain,
+    Rows,
+    Table,
+    sample_of,
+)
 
 _LINES_IN_A_CELL = 200
 _HEAD_CHARACTERS = 200_000
@@ -44,10 +54,17 @@ def text_table(blocks: Callable[[], Iterator[str]], log: Log, stem: str, encodin
     layout = find_layout(lines, dialect, log.name)
     scanner = _Scanner(layout, dialect, log)
 
+    plain: dict[int, Plain] = {}
+
     def chunks() -> Iterator[Rows]:
         nonlocal scanner
         scanner = _Scanner(layout, dialect, log)
-        yield from map(scanner.feed, blocks())
+        if dialect.is_spaced or not plain:
+            yield from map(scanner.feed, blocks())
+        else:
+            for run, columns in parsed_ahead(blocks(), dialect.value or ",", layout.width, plain):
+                rows = scanner.accept(columns)
+                yield from map(scanner.feed, run) if rows is None else [rows]
         yield scanner.finish()
 
     return Table(
@@ -61,13 +78,15 @@ def text_table(blocks: Callable[[], Iterator[str]], log: Log, stem: str, encodin
         preamble="\n".join(head[: layout.first_line - 1]),
         more=lambda text: scanner.feed(text),
         decimal_commas_usual=dialect is Dialect.SEMICOLONS,
+        plain=plain,
     )
 
 
 class _Splitter:
     """Numbers lines and divides them into cells, joining those that a quoted cell runs over."""
 
-    def __init__(self, dialect: Dialect) -> None:
+    def __init__(self, dialect: Dialect, width: int = limits.COLUMNS) -> None:
+        self._width = width
         self.next_number = 1
         self.open: list[str] = []
         self._dialect = dialect
@@ -92,7 +111,8 @@ class _Splitter:
     def _is_a_row(self, text: str) -> bool:
         """Whether a line stands by itself, so that a stray quote must not swallow it."""
         line = Line(0, text.split(self._dialect.value))
-        as_wide = len(line.cells) >= max(2, self.open[0].count(self._dialect.value) + 1)
+        width = min(self._width, self.open[0].count(self._dialect.value) + 1)
+        as_wide = len(line.cells) >= max(2, width)
         return as_wide and (line.has_figures or text.count('"') % 2 == 0)
 
     def _abandon(self) -> Iterator[Line]:
@@ -108,7 +128,7 @@ class _Scanner:
 
     def __init__(self, layout: Layout, dialect: Dialect, log: Log) -> None:
         self._layout, self._dialect = layout, dialect
-        self._splitter = _Splitter(dialect)
+        self._splitter = _Splitter(dialect, layout.width)
         self._body = Body(layout, dialect, log)
 
     def feed(self, text: str) -> Rows:
@@ -116,14 +136,17 @@ class _Scanner:
         if above > 0 and not self._splitter.open:
             *top, text = text.split("\n", above)
             self._body.take(self._splitter.lines(top))
+        rows = self.accept(self._regular_columns(text)) if text else None
+        return rows or self._body.take(self._splitter.lines(text.split("\n")[:-1]))
+
+    def accept(self, columns: Sequence[Column] | None) -> Rows | None:
+        """The next lines, already divided into columns, if they are nothing but rows of data."""
+        is_running = not self._splitter.open and self._body.is_running(self._splitter.next_number)
+        if columns is None or not is_running or not self._is_all_data(columns):
+            return None
         first = self._splitter.next_number
-        if text and not self._splitter.open and self._body.is_running(first):
-            columns = self._regular_columns(text)
-            if columns is not None and self._is_all_data(columns):
-                self._splitter.next_number += len(columns[0])
-                lines = np.arange(first, self._splitter.next_number)
-                return Rows(list[Column](columns), lines)
-        return self._body.take(self._splitter.lines(text.split("\n")[:-1]))
+        self._splitter.next_number += len(columns[0])
+        return Rows(list(columns), np.arange(first, self._splitter.next_number))
 
     def finish(self) -> Rows:
         rows = self._body.take(self._splitter.lines([], final=True))
@@ -169,9 +192,13 @@ class _Scanner:
         cells = list(chain.from_iterable(rows))
         return [cells[column::width] for column in range(width)]
 
-    def _is_all_data(self, columns: list[list[str]]) -> bool:
-        anchor = self._layout.anchor
-        if anchor is None or (anchor > 0 and any(map(COMMENT.match, set(columns[0])))):
+    def _is_all_data(self, columns: Sequence[Column]) -> bool:
+        anchor, leading = self._layout.anchor, columns[0]
+        if anchor is None:
             return False
-        expected: Kind = self._layout.kinds[anchor]
-        return all(kind_of_shape(shape) is expected for shape in Shaped(columns[anchor]).shapes)
+        if anchor > 0 and isinstance(leading, list) and any(map(COMMENT.match, set(leading))):
+            return False
+        cells, expected = columns[anchor], self._layout.kinds[anchor]
+        if isinstance(cells, list):
+            return all(kind_of_shape(shape) is expected for shape in Shaped(cells).shapes)
+        return not np.isnan(cells).any()

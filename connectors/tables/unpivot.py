@@ -64,6 +64,7 @@ def unpivot(table: Table, asked_for: Collection[int]) -> Table:
         key_columns=keys,
         datetime_columns={},
         is_grid=True,
+        plain={},
     )
 
 

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 from typing import IO
 
 from shiftwatch.connectors import limits
@@ -28,7 +29,7 @@ def workbook_tables(blob: Blob) -> list[Table]:
         try:
             layout = find_layout(head, None, log.name)
         except InputError as fault:
-            faults.append(fault)
+            faults.append((len(grid), fault))
             continue
         tables.append(
             Table(
@@ -45,7 +46,7 @@ def workbook_tables(blob: Blob) -> list[Table]:
             )
         )
     if not tables:
-        raise faults[0] if faults else InputError(f"{blob.name} has no sheets.")
+        raise max(faults, key=itemgetter(0))[1] if faults else InputError(f"{blob.name} is empty.")
     return tables
 
 

@@ -1,0 +1,65 @@
+"""shiftwatch read: how a source is understood."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli.options import OutputFormat
+from shiftwatch.monitor.cli.output import RowWriter, note, print_table, printable
+
+if TYPE_CHECKING:
+    from shiftwatch.connectors import Reading
+
+
+def read(
+    source: options.Source,
+    column: options.Column = None,
+    time: options.Time = None,
+    key: options.Key = None,
+    date_format: options.DateFormat = None,
+    output_format: options.Format = OutputFormat.TABLE,
+) -> None:
+    """Show how a source is understood, or print its observations as jsonl or csv."""
+    from shiftwatch import connectors
+
+    reading = connectors.read(
+        source, columns=column or (), time=time, key=key, date_format=date_format
+    )
+    if output_format is OutputFormat.TABLE:
+        _describe(reading)
+        return
+    for sentence in reading.notes:
+        note(sentence)
+    writer = RowWriter(output_format, ("stream", "time", "value"))
+    for batch in reading.batches():
+        writer.write(
+            {"stream": batch.stream, "time": batch.axis.iso(tick), "value": value}
+            for tick, value in zip(batch.times.tolist(), batch.values.tolist(), strict=True)
+        )
+
+
+def _describe(reading: Reading) -> None:
+    width = max(map(len, reading.facts))
+    for topic, fact in reading.facts.items():
+        print(f"{topic:<{width}}  {printable(fact)}")
+    print()
+    print_table(
+        ("stream", "values", "from", "to", "cadence", "lowest", "highest", "missing", "repeats"),
+        (
+            (
+                stream.name,
+                f"{stream.size:,}",
+                reading.axis.label(stream.first),
+                reading.axis.label(stream.last),
+                stream.cadence,
+                f"{stream.low:.10g}",
+                f"{stream.high:.10g}",
+                f"{stream.missing:,}",
+                f"{stream.repeats:,}",
+            )
+            for stream in reading.summaries()
+        ),
+    )
+    if reading.notes:
+        print("", *map(printable, reading.notes), sep="\n")
