@@ -31,6 +31,7 @@ _ZONE = (
     r"(?: ?(?P<ahead>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?"
     r"(?: ?\[[a-z_/]+\]| \([a-z ]+\)| [a-z]{3,4}| (?P<region>[a-z]+/[a-z_/]+))?"
 )
+_UNTIL = r"(?: - 9[-9./: ]{7,20})?"  # an interval is dated by its start
 _DAYS = (
     rf"{_YEAR}(?P<sep>[-/._]) ?(?P<month>99?)(?P=sep) ?(?P<day>99?)\.?",
     rf"{_YEAR}[年년] ?(?P<month>99?)[月월] ?(?P<day>99?)[日일]",
@@ -55,7 +56,10 @@ _PERIODS = (
     rf"{_YEAR}-(?P<ordinal>999)",
 )
 _WRITTEN = (
-    *(rf"{_WEEKDAY}{day}(?:(?:[T_]|,? {{1,3}}| at ){_CLOCK}{_ZONE}|(?-i:Z))?" for day in _DAYS),
+    *(
+        rf"{_WEEKDAY}{day}(?:(?:[T_]|,? {{1,3}}| at ){_CLOCK}{_ZONE}|(?-i:Z))?{_UNTIL}"
+        for day in _DAYS
+    ),
     rf"{_PACKED_DAY}(?:T| {{1,3}}|[-:])(?=99?:){_CLOCK}{_ZONE}",
     rf"{_PACKED_DAY}[T_ :]{_PACKED_CLOCK}{_ZONE}",
     rf"{_DAYS[0]}[T ](?=9999){_PACKED_CLOCK}{_ZONE}",

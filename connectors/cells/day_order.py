@@ -1,5 +1,7 @@
 """Whether 01/02/2024 is in January or February, settled by the whole column."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from shiftwatch.connectors.cells.calendar import Integers, Mask, civil_days, full_years
@@ -7,6 +9,14 @@ from shiftwatch.connectors.errors import AmbiguityError, Revision
 from shiftwatch.connectors.wording import quoted
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What lies beyond a column's last row: other files, or rows still to be written."""
+
+    order_elsewhere: str | None = None
+    may_grow: bool = False
 
 
 def _days(order: str, fields: Integers, short_year: bool) -> tuple[Integers, Mask]:
@@ -62,13 +72,15 @@ class DayOrder:
         """Days since the epoch under the order in use, and whether each date exists."""
         return _days(self._possible[0], fields, short_year)
 
-    def finish(self, elsewhere: str | None = None) -> list[str]:
-        """Settle the order, if need be as in the files read alongside, and say how."""
+    def finish(self, outlook: Outlook) -> list[str]:
+        """Settle the order, and say how if the dates did not."""
         if len(self._possible) > 1 and self._seen:
             fields = np.array(list(self._seen), np.int64).T
             days = {order: _days(order, fields, self._short_year)[0] for order in self._possible}
-            if any((each != days[self._possible[0]]).any() for each in days.values()):
-                self._possible = [self._choose(days, elsewhere)]
+            differ = any((each != days[self._possible[0]]).any() for each in days.values())
+            # 01/01/2024 reads alike either way, but the day after it will not.
+            if differ or (outlook.may_grow and len(self._seen) < 3):
+                self._possible = [self._choose(days, outlook.order_elsewhere)]
                 self.adopt()
         if not self._reason:
             return []

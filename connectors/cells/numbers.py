@@ -191,7 +191,7 @@ class NumberParser:
         separator = "," if "," in self._doubtful else "."
         if separator == "." and not self._comma_is_usual:
             return notes
-        if self._hundreds:
+        if self._hundreds and not (self._comma_is_usual and separator == ","):
             # Beside 963, 1,120 is a thousand: decimals would not always come in threes.
             decimal = "." if separator == "," else ","
         elif self._comma_is_usual:
@@ -242,7 +242,7 @@ class NumberParser:
             if form is None:
                 continue
             if not form.separated:
-                self._hundreds |= len(shape[form.digits]) == 3
+                self._hundreds |= len(shape[form.digits]) == 3 and not form.negative
                 continue
             if self._points_are_decimal and "." in shape and "." in form.decimals:
                 shown: str | None = "."

@@ -12,6 +12,7 @@ from shiftwatch.connectors import limits
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.cells.calendar import Integers
+from shiftwatch.connectors.cells.day_order import Outlook
 from shiftwatch.connectors.cells.kinds import Kind
 from shiftwatch.connectors.cells.words import names_time
 from shiftwatch.connectors.errors import AmbiguityError, InputError, Revision, UnsettledError
@@ -25,7 +26,7 @@ from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
 from shiftwatch.connectors.series.assembly import Naming
 from shiftwatch.connectors.series.survey import Survey
-from shiftwatch.connectors.series.time_readers import Floats
+from shiftwatch.connectors.series.time_readers import Floats, RowCounter, Years
 from shiftwatch.connectors.sources import scheme_of
 from shiftwatch.connectors.tables.formats import is_parquet, tables_in
 from shiftwatch.connectors.tables.table import Table
@@ -163,9 +164,9 @@ class Follower:
             if is_early and _may_be_preamble(table):
                 return []
             order = before.plan.time.order if before and before.plan.time else None
-            survey = Survey(table, self._options, order)
+            survey = Survey(table, self._options, Outlook(order, may_grow=not final))
             naming = self._naming or Naming.of([survey], self._options)
-            if is_early and naming.lone_key is not None:
+            if is_early and (naming.lone_key is not None or _has_unproven_time(survey)):
                 return []
             reading = Reading([survey], naming)
         except UnsettledError as doubt:
@@ -283,6 +284,12 @@ class Follower:
 def _may_be_preamble(table: Table) -> bool:
     has_time = Kind.DATE in table.kinds[:1] or any(map(names_time, table.header[:4]))
     return not (has_time or len(table.header) == 1 or table.typed)
+
+
+def _has_unproven_time(survey: Survey) -> bool:
+    """A time of 0 may be followed by 0.1, and 1990 by 1990.25."""
+    is_bare = isinstance(survey.plan.time, Years | RowCounter)
+    return is_bare and len(survey.plan.table.sample[0]) < 3
 
 
 def _open_tail(source: str) -> FileTail | PipeTail:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from shiftwatch.connectors.axis import TimeAxis
+from shiftwatch.connectors.cells.day_order import Outlook
 from shiftwatch.connectors.cells.kinds import Kind
 from shiftwatch.connectors.cells.words import fold, names_time
 from shiftwatch.connectors.errors import InputError, UnsettledError
@@ -33,25 +34,34 @@ def main_tables(tables: Sequence[Table], options: Options) -> tuple[list[Table],
     names = list(map(fold, main.header))
     alike = [table for table in tables if list(map(fold, table.header)) == names]
     rivals = [
-        table.name
+        table
         for table in tables
-        if table not in alike and Kind.NUMBER in table.kinds and table.name != main.name
+        if table not in alike and Kind.NUMBER in table.kinds and len(table.sample[0]) > 1
     ]
-    return alike, [f"Read {main.name}, and not {listed(rivals, 3)}."] if rivals else []
+    if not rivals:
+        return alike, []
+    others = listed((_short_name(table, main) for table in rivals), 3)
+    return alike, [f"Read {main.name}, and not {others}; --column finds a column in any of them."]
 
 
-def survey_all(tables: Sequence[Table], options: Options, order: str | None = None) -> list[Survey]:
+def _short_name(table: Table, beside: Table) -> str:
+    """A table's name without the file's, which it shares with the other."""
+    own = [word for word in table.name.split(" ") if word not in beside.name.split(" ")]
+    return " ".join(own) or listed(table.header, 3)
+
+
+def survey_all(tables: Sequence[Table], options: Options) -> list[Survey]:
     """Each table's series. One whose dates are ambiguous follows the others."""
     surveys: dict[int, Survey] = {}
     for index, table in enumerate(tables):
         try:
-            surveys[index] = Survey(table, options, order)
+            surveys[index] = Survey(table, options, Outlook())
         except UnsettledError:
             if len(tables) == 1:
                 raise
     orders = {survey.plan.time.order for survey in surveys.values() if survey.plan.time} - {None}
-    order = orders.pop() if len(orders) == 1 else None
-    return [surveys.get(i) or Survey(table, options, order) for i, table in enumerate(tables)]
+    outlook = Outlook(orders.pop() if len(orders) == 1 else None)
+    return [surveys.get(i) or Survey(table, options, outlook) for i, table in enumerate(tables)]
 
 
 @dataclass(frozen=True)

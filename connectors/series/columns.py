@@ -78,11 +78,10 @@ def measures(table: Table, taken: Collection[int]) -> list[int]:
 
 def is_label(name: str) -> bool:
     """Whether a column of this name holds codes or flags, even if they are numbers."""
-    folded = fold(name)
-    is_suffixed = not words.NOT_A_MEASURE.isdisjoint(folded.split()[-1:]) and not folded.endswith(
-        ("number", "long", "no")
-    )
-    return folded in words.NOT_A_MEASURE or is_suffixed or words.names_key(name)
+    *first, last = without_unit(name).split() or [""]
+    if first and last in ("number", "no", "long"):  # a station number, but not a sunspot number
+        return not words.KEY.isdisjoint(first)
+    return last in words.NOT_A_MEASURE or fold(name) in words.NOT_A_MEASURE or words.names_key(name)
 
 
 def default_column(table: Table, candidates: Sequence[int]) -> tuple[int, str]:

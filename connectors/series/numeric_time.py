@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from shiftwatch.connectors.axis import SECONDS_PER_DAY
 from shiftwatch.connectors.cells import words
 from shiftwatch.connectors.cells.dates import DateParser
 from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.series.time_readers import (
     EPOCH_UNITS,
-    Counter,
     Epoch,
     Floats,
+    RowCounter,
     Serial,
     TimeReader,
     WrittenDates,
@@ -47,38 +48,65 @@ def numeric_time(table: Table, column: int, *, is_named: bool) -> TimeReader | N
     if not len(numbers):
         return None
     name = words.without_unit(table.header[column])
-    low, high = float(numbers.min()), float(numbers.max())
     is_whole = not (numbers % 1).any()
     ordered = is_ordered(numbers) and len(numbers) >= (1 if is_named else 3)
-    is_telling = is_named or ordered or len(numbers) >= 20 or (column == 0 and low > 1e7)
+    is_telling = is_named or ordered or len(numbers) >= 20 or (column == 0 and numbers[0] > 1e7)
     if is_whole and is_telling and _is_packed(table, column, numbers):
         return WrittenDates(column)
-    if not (is_named or ordered):
-        return None
+    if is_named:
+        return _named_time(column, name, numbers)
+    return _unnamed_time(column, bool(name), numbers) if ordered else None
+
+
+def _named_time(column: int, name: str, numbers: Floats) -> TimeReader | None:
+    low, high = float(numbers.min()), float(numbers.max())
+    is_whole, is_count = not (numbers % 1).any(), name in words.COUNTER
     says_year = not words.PARTS["year"].isdisjoint(name.split())
     says_date = not words.DATE.isdisjoint(name.split())
-    if name not in words.COUNTER or table.header[column] == "t":
-        if (words.is_year(low) and words.is_year(high)) or (says_year and 100 < high < 10_000):
-            return Years(column, _year_form(numbers))
-        if is_named and low >= 1000 and high < 2500 and (says_date or not is_whole):
-            return Years(column, _year_form(numbers))
-    for per_second in EPOCH_UNITS:
-        if is_named and 1e8 <= max(-low, high) / per_second < 9e9:
-            return Epoch(column, per_second)
-        if _LIKELY_EPOCH[0] <= low / per_second and high / per_second < _LIKELY_EPOCH[1]:
-            return Epoch(column, per_second)
-    steps = np.abs(np.diff(numbers))
-    is_recent = _LIKELY_SERIAL[0] <= low and high < _LIKELY_SERIAL[1]
-    is_daily = len(steps) > 0 and float(np.median(steps)) in (1, 7, 30, 30.5, 31, 91, 92)
-    if name not in words.COUNTER and (
-        (says_date and low > 366 and high < 80_000) or (is_recent and (is_named or is_daily))
+    if (says_year and 100 < high < 10_000) or (
+        (not is_count or name == "t")
+        and (_are_years(numbers) or (1000 <= low <= high < 2500 and (says_date or not is_whole)))
     ):
-        is_fine = bool(((steps > 0) & (steps < 0.9 / 86_400)).any())
-        return Serial(column, 1000 if is_fine else 1)
-    is_counting = bool((steps == 1).all()) and (low in (0, 1) or not table.header[column])
-    if is_whole and ((is_named and (ordered or len(set(numbers)) == len(numbers))) or is_counting):
-        return Counter(column)
+        return Years(column, _year_form(numbers))
+    for per_second in EPOCH_UNITS:
+        if 1e8 <= max(-low, high) / per_second < 9e9:
+            return Epoch(column, per_second)
+    if not is_count and (_are_serials(numbers) or (says_date and 366 < low <= high < 80_000)):
+        steps = np.abs(np.diff(numbers))
+        return Serial(column, 1000 if ((steps > 0) & (steps < 0.9 / SECONDS_PER_DAY)).any() else 1)
+    # Shuffled counts are still all there; durations and the like are not.
+    is_shuffled = len(set(numbers)) == len(numbers) > 0.9 * (high - low)
+    return RowCounter(column) if is_whole and (is_ordered(numbers) or is_shuffled) else None
+
+
+def _unnamed_time(column: int, has_other_name: bool, numbers: Floats) -> TimeReader | None:
+    """Any rising quantity passes through the range of years, so the steps must fit as well."""
+    steps = np.abs(np.diff(numbers))
+    step = float(np.median(steps[steps > 0]))
+    is_whole = not (numbers % 1).any()
+    is_steady = bool(np.isclose(steps[steps > 0], step, rtol=0.4).mean() > 0.7)
+    if _are_years(numbers):
+        form = _year_form(numbers)
+        if form.startswith("year.") or (is_steady and (step in (1, 2, 5, 10) or step < 0.51)):
+            return Years(column, form)
+    for per_second in EPOCH_UNITS:
+        first, last = numbers.min() / per_second, numbers.max() / per_second
+        is_clocklike = step / per_second < 3600 or step / per_second % 1800 == 0
+        if _LIKELY_EPOCH[0] <= first and last < _LIKELY_EPOCH[1] and is_clocklike:
+            return Epoch(column, per_second)
+    if _are_serials(numbers) and is_whole and step in (1, 7, 30, 30.5, 31, 91, 91.5, 92):
+        return Serial(column, 1)
+    if is_whole and (steps == 1).all() and (numbers.min() in (0, 1) or not has_other_name):
+        return RowCounter(column)
     return None
+
+
+def _are_years(numbers: Floats) -> bool:
+    return words.is_year(numbers.min()) and words.is_year(numbers.max())
+
+
+def _are_serials(numbers: Floats) -> bool:
+    return bool(_LIKELY_SERIAL[0] <= numbers.min() and numbers.max() < _LIKELY_SERIAL[1])
 
 
 def _is_packed(table: Table, column: int, numbers: Floats) -> bool:

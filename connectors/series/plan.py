@@ -3,6 +3,8 @@
 from collections import deque
 from dataclasses import dataclass
 
+from shiftwatch.connectors.cells.kinds import Kind
+from shiftwatch.connectors.cells.words import COUNTER, fold, names_time
 from shiftwatch.connectors.errors import UnsettledError
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.series.columns import (
@@ -51,6 +53,14 @@ class Plan:
         return f"{name or 'column'} {column + 1}" if is_shared or not name else name
 
 
+def _is_a_guess(table: Table, reader: TimeReader) -> bool:
+    """Whether plain numbers were taken for times though their column is named otherwise."""
+    column = reader.columns[0]
+    name = table.header[column]
+    is_known = not name or names_time(name) or fold(name) in COUNTER
+    return table.kinds[column] is Kind.NUMBER and not is_known
+
+
 def make_plan(table: Table, options: Options) -> Plan:
     if not table.sample[0]:
         deque(table.chunks(), maxlen=0)  # a faulty row, if that is the cause, says so itself
@@ -86,6 +96,9 @@ def make_plan(table: Table, options: Options) -> Plan:
         asked = [column]
         if why:
             notes.append(f"Chose {table.label(column)}, {why}; --column chooses another.")
+    if time.reader and not options.time and _is_a_guess(table, time.reader):
+        name, form = table.label(time.reader.columns[0]), time.reader.description
+        notes.append(f"Took {name} for the time ({form}); --time chooses another, or none.")
     if time.reader is None and len(table.header) > 1 and not options.time and table.is_file:
         notes.append("Found no dates, so rows count from 0 as they come; --time names a column.")
     return Plan(

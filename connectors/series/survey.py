@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from shiftwatch.connectors.cells.calendar import Integers
+from shiftwatch.connectors.cells.day_order import Outlook
 from shiftwatch.connectors.errors import CellError, InputError, Revision
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.options import Options
@@ -58,13 +59,14 @@ class Track:
 class Survey:
     """The series in a table, and what was learned of the table on the way."""
 
-    def __init__(self, table: Table, options: Options, order_elsewhere: str | None = None) -> None:
+    def __init__(self, table: Table, options: Options, outlook: Outlook) -> None:
         self.tracks: dict[tuple[str | None, int], Track] = {}
         self.notes: list[str] = []
+        self._outlook = outlook
         self._stated = stated_codes(table.preamble)
         self._scratch = Scratch()
         self.extractor = Extractor(make_plan(table, options))
-        self._read(order_elsewhere)
+        self._read()
         if (key := self._missed_key()) and key != self.plan.key:
             names = ",".join(map(self.plan.table.label, key))
             if options.key:
@@ -73,7 +75,7 @@ class Survey:
                     f"tell them apart with --key '{names}'."
                 )
             self.extractor = Extractor(replace(self.plan, key=key))
-            self._read(order_elsewhere)
+            self._read()
         found = {key for key, _ in self.tracks}
         for name in self.plan.wanted:
             if name not in found:
@@ -96,7 +98,7 @@ class Survey:
             track.sentinels.watch(piece.values)
         return track
 
-    def _read(self, order_elsewhere: str | None) -> None:
+    def _read(self) -> None:
         while True:
             self.tracks, self._scratch = {}, Scratch()
             self.extractor.rewind()
@@ -104,7 +106,7 @@ class Survey:
                 for rows in self.plan.table.chunks():
                     for piece in self.extractor.pieces(rows):
                         self.track(piece).add(piece)
-                self.notes = [*self.plan.notes, *self.extractor.finish(order_elsewhere)]
+                self.notes = [*self.plan.notes, *self.extractor.finish(self._outlook)]
             except Revision:
                 continue
             return
@@ -134,7 +136,7 @@ class Survey:
                     kept += as_text(picked.columns[column])
         key = separating_key(times, cells)
         if not key or key == plan.key:
-            self._read(plan.time.order)  # the log must hold one whole pass, with its faults
+            self._read()  # the log must hold one whole pass, with its faults
         return key
 
     def _repeated_times(self) -> list[int]:

@@ -1,5 +1,6 @@
 """Which columns give the time, and in what way."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ from shiftwatch.connectors.series.numeric_time import is_ordered, numeric_time, 
 from shiftwatch.connectors.series.time_readers import (
     Epoch,
     Parts,
+    RowCounter,
+    SplitYears,
     StoredDates,
     TimeReader,
     WrittenDates,
@@ -26,7 +29,8 @@ from shiftwatch.connectors.tables.table import Table
 
 NO_TIME = "none"
 _CLOCK_PARTS = ("hour", "minute", "second")
-_RANGES = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+_RANGES = {"quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 366)}
+_RANGES |= {"day of year": (1, 366), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,7 @@ def find_time(table: Table, options: Options, taken: Collection[int]) -> TimeCho
     if len(table.header) > 1:
         about_time.update(column for column in free if _is_elapsed(table, column))
     if candidates:
-        about_time.update(
-            c for c in free if words.part_named(table.header[c]) not in (None, "minute")
-        )
+        about_time.update(c for c in free if _repeats_the_time(table, c, candidates))
     best = max(candidates, key=lambda reader: _rank(table, reader), default=None)
     if options.time == NO_TIME:
         return TimeChoice(None, frozenset(about_time))
@@ -113,15 +115,20 @@ def _one_column(
     reader: TimeReader | None = None
     if column in table.datetime_columns:
         return StoredDates(column, table.datetime_columns[column])
+    if kind is Kind.DATE and not date_format and _are_split_years(table.sample[column]):
+        return SplitYears(column)
     if (date_format and _fits(table.sample[column], date_format)) or kind is Kind.DATE:
         reader = WrittenDates(column, date_format=date_format)
     elif kind is Kind.NUMBER and len(table.header) > 1:
         is_named = words.names_time(name) or words.fold(name) in words.COUNTER
         leads = all(_is_a_name(table, earlier) for earlier in range(column))
-        is_last = Kind.NUMBER not in table.kinds[column + 1 :]
-        if is_named or (leads and not (is_last and column > 0)):
+        is_last = column > 0 and Kind.NUMBER not in table.kinds[column + 1 :]
+        has_dates = Kind.DATE in table.kinds
+        if is_named or (leads and not is_last):
             reader = numeric_time(table, column, is_named=is_named)
-        elif not leads and Kind.DATE not in table.kinds:
+            if has_dates and not is_named and not isinstance(reader, RowCounter):
+                return None
+        elif not has_dates:
             packed = numeric_time(table, column, is_named=False)
             reader = packed if isinstance(packed, WrittenDates) else None
     if not isinstance(reader, WrittenDates) or (date_format and "%H" in date_format):
@@ -141,6 +148,8 @@ def _with_clock(
         named = [c for c in clocks if words.names_time(table.header[c]) or c == column + 1]
         if not named:
             parts = _clock_parts(table, [other for other in free if other != column])
+            if parts and not _is_clock(table, column, parts):
+                parts = {}
             dates = WrittenDates(column, date_format=date_format)
             return Parts(parts, dates, table.is_grid) if parts else None
         columns.append(named[0])
@@ -154,6 +163,13 @@ def _with_clock(
             ):
                 columns.append(other)
     return WrittenDates(*columns, date_format=date_format)
+
+
+def _is_clock(table: Table, dates: int, parts: dict[str, int]) -> bool:
+    """Beside dates that never repeat, a varying `time` or `hr` is something measured."""
+    days, clock = table.sample[dates], table.sample[next(iter(parts.values()))]
+    is_named_hour = words.without_unit(table.header[next(iter(parts.values()))]) in ("hour", "hh")
+    return is_named_hour or len(set(days)) < len(days) or len(set(clock)) == 1
 
 
 def _clock_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
@@ -190,7 +206,10 @@ def _named_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
         if part and part not in _CLOCK_PARTS and _holds(table, column, part):
             named.setdefault(part, column)
     if "year" not in named:
-        return {}
+        years = [column for column in free[:4] if _holds_years(table, column)]
+        if "month" not in named or not years:
+            return {}
+        named["year"] = years[0]
     if "month" not in named and "day" in named:
         named.setdefault("day of year", named["day"])
     for chain in (("month", "day"), ("day of year",), ("month",), ("week",), ("quarter",), ()):
@@ -208,7 +227,7 @@ def _unnamed_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
     if year is None:
         return {}
     parts = {"year": year}
-    for column, part in enumerate(_RANGES, year + 1):
+    for column, part in enumerate(("month", "day", "hour", "minute"), year + 1):
         times = list(zip(*(table.sample[c] for c in parts.values()), strict=True))
         is_spare = column in free and column + 1 < len(table.header)
         if len(set(times)) == len(times) or not is_spare or words.names_key(table.header[column]):
@@ -239,10 +258,9 @@ def _is_day_of_year(table: Table, column: int) -> bool:
 
 def _holds(table: Table, column: int, part: str) -> bool:
     """Whether most of a column's first cells could be this part of a time."""
-    cells = [cell for cell in table.sample[column] if cell]
-    if part in ("month", "quarter"):
-        cells = named_periods(cells)
-    low, high = (1, 366) if part == "day" else _RANGES.get(part, (0, 9999))
+    cells = table.sample[column]
+    cells = list(filter(None, named_periods(cells) if part in ("month", "quarter") else cells))
+    low, high = _RANGES.get(part, (0, 9999))
     fitting = 0
     for cell in cells:
         whole, _, decimals = cell.partition(".")
@@ -251,6 +269,14 @@ def _holds(table: Table, column: int, part: str) -> bool:
         )
         fitting += is_whole and low <= int(whole) <= high
     return fitting >= 0.9 * len(cells) > 0
+
+
+def _are_split_years(cells: list[str]) -> bool:
+    """Whether 2001-02 is followed by 2002-03, and so is no February."""
+    years = [re.fullmatch(r"(\d{4})[-/](\d\d)", cell) for cell in cells]
+    return len(set(cells)) > 1 and all(
+        year and (int(year[1]) + 1) % 100 == int(year[2]) for year in years
+    )
 
 
 def _fits(cells: list[str], date_format: str) -> bool:
@@ -279,6 +305,16 @@ def _is_elapsed(table: Table, column: int) -> bool:
     if table.kinds[column] is not Kind.NUMBER or not (words.names_time(name) or name == "t"):
         return False
     return _rises(table, column)
+
+
+def _repeats_the_time(table: Table, column: int, readers: list[TimeReader]) -> bool:
+    """Whether a column restates the time, as a month beside a date or a decimal year may."""
+    if part := words.part_named(table.header[column]):
+        return part not in ("minute", "second") and _holds(table, column, part)
+    if table.kinds[column] is not Kind.NUMBER:
+        return False
+    years = [table.sample[reader.columns[0]] for reader in readers if isinstance(reader, Parts)]
+    return bool(years) and [cell.partition(".")[0] for cell in table.sample[column]] in years
 
 
 def _is_unread_time(table: Table, column: int, options: Options) -> bool:

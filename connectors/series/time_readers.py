@@ -12,6 +12,7 @@ from shiftwatch.connectors.axis import NANOSECONDS, SECONDS_PER_DAY, Resolution
 from shiftwatch.connectors.cells import calendar
 from shiftwatch.connectors.cells.calendar import Instants, Integers, Mask
 from shiftwatch.connectors.cells.dates import DateParser
+from shiftwatch.connectors.cells.day_order import Outlook
 from shiftwatch.connectors.cells.numbers import NumberParser, is_missing
 from shiftwatch.connectors.cells.shapes import Shaped, shape_of
 from shiftwatch.connectors.cells.words import MONTHS, SEASONS, fold
@@ -48,7 +49,7 @@ class TimeReader:
         is_whole = all(cell.isdecimal() for column in self.columns for cell in sample[column])
         return Plain.INTEGERS if is_whole else Plain.TEXT
 
-    def finish(self, order_elsewhere: str | None) -> list[str]:
+    def finish(self, outlook: Outlook) -> list[str]:
         """Settle what the whole column left in doubt, and say what was assumed."""
         return []
 
@@ -108,8 +109,8 @@ class WrittenDates(TimeReader):
             ]
         return self._parser.parse(cells)
 
-    def finish(self, order_elsewhere: str | None) -> list[str]:
-        notes = self._parser.finish(order_elsewhere)
+    def finish(self, outlook: Outlook) -> list[str]:
+        notes = self._parser.finish(outlook)
         self.utc, self.order = bool(self._parser.zoned), self._parser.order
         self.resolution = self._parser.resolution
         if self.order:
@@ -136,7 +137,7 @@ def _stored(stamps: NDArray[np.datetime64]) -> Instants:
     return Instants.from_ticks(stamps.view(np.int64), per_second, ~np.isnat(stamps))
 
 
-class Counter(TimeReader):
+class RowCounter(TimeReader):
     """Whole numbers that order the rows and have no calendar."""
 
     description = "a counter, with no calendar"
@@ -199,7 +200,7 @@ class Serial(TimeReader):
         ticks = np.rint(days * SECONDS_PER_DAY * self._per_second).astype(np.int64)
         return Instants.from_ticks(ticks, self._per_second, present)
 
-    def finish(self, order_elsewhere: str | None) -> list[str]:
+    def finish(self, outlook: Outlook) -> list[str]:
         return ["Read the times as a spreadsheet's serial days, on which 25569 is 1970-01-01."]
 
 
@@ -233,6 +234,19 @@ class Years(TimeReader):
         days, exists = calendar.civil_days(years, months.astype(np.int64), 1)
         _require(exists | ~present, column, f"a time in {self.description}")
         return Instants.whole(days * SECONDS_PER_DAY, present)
+
+
+class SplitYears(Years):
+    """Seasons or financial years such as 1990-91, dated by the year in which they begin."""
+
+    def __init__(self, column: int) -> None:
+        super().__init__(column, "years")
+        self.description = "split years, by the first"
+
+    def read(self, rows: Rows) -> Instants:
+        columns = list(rows.columns)
+        columns[self.columns[0]] = [cell.strip()[:4] for cell in as_text(columns[self.columns[0]])]
+        return super().read(Rows(columns, rows.lines))
 
 
 def period_of(elapsed: Floats) -> Floats:
@@ -289,8 +303,8 @@ class Parts(TimeReader):
     def plain_form(self, sample: list[list[str]]) -> Plain:
         return Plain.TEXT if self._dates else super().plain_form(sample)
 
-    def finish(self, order_elsewhere: str | None) -> list[str]:
-        return self._dates.finish(order_elsewhere) if self._dates else []
+    def finish(self, outlook: Outlook) -> list[str]:
+        return self._dates.finish(outlook) if self._dates else []
 
 
 def _days(fields: dict[str, Integers]) -> tuple[Integers, Mask]:
@@ -312,6 +326,8 @@ def named_periods(cells: Sequence[str]) -> list[str]:
         name = fold(cell)
         if name in MONTHS or name in SEASONS:
             numbers[cell] = str(MONTHS.get(name) or SEASONS[name])
+        elif name in ("m13", "q05"):  # the mean of the year, which is no period of it
+            numbers[cell] = ""
         elif name[:1] in ("m", "q") and not is_missing(shape_of(cell)):
             numbers[cell] = name[1:] if name[1:].isdecimal() else cell
     return [numbers.get(cell, cell) for cell in cells]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.tables.alignment import place
 from shiftwatch.connectors.tables.dialect import Dialect
-from shiftwatch.connectors.tables.layout import Layout, too_wide
+from shiftwatch.connectors.tables.layout import Layout, opening_of, too_wide
 from shiftwatch.connectors.tables.line import Line
 from shiftwatch.connectors.tables.table import Log, Rows
 from shiftwatch.connectors.wording import quoted
@@ -24,7 +24,7 @@ class Body:
         self._layout, self._dialect, self._log = layout, dialect, log
         self._stray: Line | None = None
         self._strays = 0
-        self._gap = self._apart = self._heading = self._ended = False
+        self._gap = self._apart = self._heading = self._renamed = self._ended = False
 
     def is_running(self, next_line: int) -> bool:
         """Whether rows of data at this point would simply be taken."""
@@ -56,10 +56,13 @@ class Body:
             self._skip_above(line)
         elif line.is_comment or line.is_blank:
             self._gap = True
+            self._renamed |= line.is_comment and line.words == layout.header_comment
             self._log.skip(line.number, "with a comment" if line.is_comment else "left blank")
         elif self._ended:
             self._log.skip(line.number, _BELOW, notable=True)
         elif layout.is_data(line.cells):
+            # Names in a comment come again, and the times start over: that is another table.
+            self._heading |= self._renamed and opening_of(line) == layout.opening != ()
             self._resume()
             if not self._ended:
                 return self._fitted(line)
@@ -102,7 +105,7 @@ class Body:
         elif self._stray:
             self._reject_stray(self._stray)
         self._stray, self._strays = None, 0
-        self._gap = self._apart = self._heading = False
+        self._gap = self._apart = self._heading = self._renamed = False
 
     def _reject_stray(self, line: Line) -> None:
         anchor = self._layout.anchor
@@ -121,7 +124,11 @@ class Body:
         if dialect is None or not dialect.is_spaced:
             if len(cells) < width:
                 return cells + [""] * (width - len(cells))
-            if not "".join(cells[width:]).strip():
+            # Commas in a closing remark move nothing.
+            is_remark = self._layout.kinds[-1] is Kind.TEXT and set(line.kinds[width - 1 :]) == {
+                Kind.TEXT
+            }
+            if is_remark or not "".join(cells[width:]).strip():
                 return cells[:width]
         elif len(cells) > width:
             # A remark may follow the figures; a further figure means that they have slid.

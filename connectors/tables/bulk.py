@@ -63,7 +63,8 @@ def _parse(
         return None
     # Older releases round the last digit otherwise than Python does, unless told not to.
     is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-    precision: dict[str, Any] = {} if is_exact else {"float_precision": "round_trip"}
+    settings: dict[str, Any] = {} if is_exact else {"float_precision": "round_trip"}
+    settings["na_values"] = {c: _MISSING for c, kind in plain.items() if kind is Plain.NUMBERS}
     try:
         frame = pd.read_csv(
             io.BytesIO(data),
@@ -73,11 +74,10 @@ def _parse(
             parse_dates=dates,
             date_format="ISO8601",
             keep_default_na=False,
-            na_values={c: _MISSING for c, kind in plain.items() if kind is Plain.NUMBERS},
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            **precision,
+            **settings,
         )
     except (ValueError, OverflowError):
         return None

@@ -11,7 +11,8 @@ from itertools import pairwise
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
 
 COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!|```)+")
-_WORD = re.compile(r'"[^"]*"|\S+')
+# In fixed-width text a negative number may touch the one before it.
+_WORD = re.compile(r'"[^"]*"|-?\d{1,9}(?:\.\d{1,9})?(?=-\d{1,9}\.\d{1,9}(?:-|\s|$))|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _LINES_TRIED = 120
 _CHARACTERS_TRIED = 2000
@@ -45,8 +46,6 @@ class Dialect(Enum):
     def split(self, line: str) -> list[str]:
         if self is Dialect.ONE_COLUMN:
             return [line.strip().strip('"')]
-        if self is Dialect.SPACES and '"' not in line:
-            return line.split()
         if self.is_spaced:
             return [match[0].strip('"') for match in self.matches(line)]
         if '"' in line:

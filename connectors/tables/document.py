@@ -114,7 +114,7 @@ class _Finder:
             if wraps:
                 for place, item in enumerate(node[: limits.COLUMNS], 1):
                     self.visit(item, (*path, str(place)) if len(node) > 1 else path, label, {})
-            if len(node) > 1 or not wraps:
+            if not wraps or (len(node) > 1 and len(set(map(type, node))) == 1):
                 self._add_records([flatten(item) for item in node], path, label)
 
     def _add_records(self, records: list[dict[Path, str]], path: Path, label: str) -> None:

@@ -14,7 +14,7 @@ from shiftwatch.connectors.wording import printable
 
 _UNIT = re.compile(
     r"[(\[]\D.*[)\]]|[%°].*|deg ?[cfk]?|[cmk]?m(/[sh])?|h?pa|ppm|kg|usd|eur|units?|days|hours"
-    r"|\d+[sdn]|[ymdhs]+([-/.: ][ymdhs]+)+|float\d*|int\d*|string|number|text",
+    r"|\d+[sdn]|[ymdhs]+([-/.: ][ymdhs]+)+|float\d*|int\d*|string|number|text|in .*|.*=.*",
     re.IGNORECASE,
 )
 _LINES_TRIED = 40
@@ -74,7 +74,7 @@ def _fitted(
         cells = dialect.split(text)
     if dialect is None or not dialect.is_spaced:
         return _padded(cells, kinds)
-    for names in (cells, text.split(","), Dialect.WIDE_GAPS.split(text)):
+    for names in (text.split(","), cells, Dialect.WIDE_GAPS.split(text)):
         if len(names) == len(kinds):
             return names
     if Kind.CLOCK in kinds and len(cells) == len(kinds) - 1:
@@ -113,9 +113,9 @@ def _score(names: list[str], kinds: Sequence[Kind]) -> float | None:
     score -= 2 * sum(_UNIT.fullmatch(name) is not None for name in filled) / len(filled)
     has_corner = not names[0] and kinds[0] is Kind.DATE
     timed = [kind for name, kind in zip(names, kinds, strict=True) if is_time_heading(name)]
-    if has_corner or Kind.DATE in timed or (timed and Kind.DATE not in kinds):
-        score += 3
-    return score
+    if Kind.DATE in timed or (timed and Kind.DATE not in kinds):
+        return score + 3
+    return score + 2.5 * has_corner
 
 
 def _completed(names: list[str], others: list[list[str]], kinds: Sequence[Kind]) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from shiftwatch.connectors.cells.kinds import Kind, commonest, kind_of
 from shiftwatch.connectors.cells.words import is_year
@@ -29,6 +29,8 @@ class Layout:
         kinds: What each column mostly holds.
         anchor: The column by which a row of data is known: the first of dates, or of numbers.
         headings: The lines above the data, which may come again further down.
+        header_comment: The comment that names the columns, if one does.
+        opening: The cells with which the first row begins.
     """
 
     first_line: int
@@ -37,6 +39,8 @@ class Layout:
     header: Header = field(default_factory=lambda: Header([]))
     extents: list[Extent] | None = None
     headings: frozenset[tuple[str, ...]] = frozenset()
+    header_comment: tuple[str, ...] = ()
+    opening: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
@@ -102,7 +106,16 @@ def find_layout(lines: Sequence[Line], dialect: Dialect | None, name: str) -> La
         header=header,
         extents=extents,
         headings=frozenset(line.words for line in above if not line.is_blank),
+        header_comment=next((line.words for line in above if line.number == header.line), ()),
+        opening=() if Kind.TEXT in kinds else opening_of(lines[start]),
     )
+
+
+def opening_of(line: Line) -> tuple[str, ...]:
+    """The date, or the whole numbers, with which a row begins."""
+    if line.kinds[0] is Kind.DATE:
+        return line.words[:1]
+    return tuple(takewhile(str.isdecimal, line.words[:-1]))
 
 
 @dataclass

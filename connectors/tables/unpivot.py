@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from shiftwatch.connectors.cells.kinds import Kind
+from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.cells.words import MONTHS, fold, is_year, part_named
 from shiftwatch.connectors.tables.layout import FEWEST_PERIODS, period_heading
 from shiftwatch.connectors.tables.table import Column, Rows, Table, as_text, sample_of
@@ -119,8 +119,9 @@ def _name_parts(table: Table, header: list[str], part: str) -> bool:
 
 def _row_names(columns: list[list[str]]) -> tuple[int, ...]:
     """The columns that name each row's series: one if it is enough, else all that vary."""
-    distinct = [len(set(cells)) for cells in columns]
     for column, cells in enumerate(columns):
-        if distinct[column] == len(cells):
+        if len(set(cells)) == len(cells) and all(cells) and kind_of(cells[0]) is Kind.TEXT:
             return (column,)
-    return tuple(column for column, count in enumerate(distinct) if count > 1)
+    varying = [column for column, cells in enumerate(columns) if len(set(cells)) > 1]
+    names = [column for column in varying if Kind.TEXT in map(kind_of, columns[column])]
+    return tuple(names or varying)

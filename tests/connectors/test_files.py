@@ -187,7 +187,8 @@ def test_json_with_several_series(save, streams_of):
 
 def test_json_lines(pairs):
     text = (
-        '{"date": "2021-03-15", "level": 1.5}\n\n{"Level": "-2.25", "date": "2021-03-16", "x": "y"}\n'
+        '{"date": "2021-03-15", "level": 1.5}\n\n'
+        '{"Level": "-2.25", "date": "2021-03-16", "x": "y"}\n'
         '{"date": "2021-03-17", "level": null}\n{"date": "2021-03-18"}'
     )
     assert pairs(text) == DAILY

@@ -55,6 +55,8 @@ FILES = {
     "preamble": "lat,lon\n52.5,13.4\n\nMarch, at the gauge\n" + HEADER + days(1, 2, 3, 4),
     "names in a comment": "# date,level\r\n" + days(1, 2, 3).replace("\n", "\r\n"),
     "day first": HEADER + "".join(f"{day:02}/03/2021,{day}\n" for day in range(9, 16)),
+    "month first": HEADER + "".join(f"01/{day:02}/2021,{day}\n" for day in range(1, 16)),
+    "elapsed seconds": "time,level\n" + "".join(f"{n / 4:g},{n}\n" for n in range(8)),
     "missing": HEADER
     + "2021-03-01,\n2021-03-02,-999\n2021-03-03,1\n2021-03-04,-999\n2021-03-05,2\n",
     "long": "date,symbol,close\n"

@@ -52,10 +52,13 @@ SAME = {
     "2021-03-16,-2.25,\n2021-03-17,30,dry\n",
     "a quote never closed": 'date,level,remark\n2021-03-15,1.5,"calm\n'
     '2021-03-16,-2.25,ok\n2021-03-17,30,5" snow\n',
+    "commas in a closing remark": "date,level,remark\n2021-03-15,1.5,calm, dry\n"
+    "2021-03-16,-2.25,wet\n2021-03-17,30,wet\n",
     "short rows": "date,level,remark\n2021-03-15,1.5\n2021-03-16,-2.25,odd\n2021-03-17,30\n",
     "aligned names with spaces": "date        place       level\n2021-03-15  Old Mill      1.5\n"
     "2021-03-16  Old Mill    -2.25\n2021-03-17  Old Mill       30\n",
-    "row of formats": "# gauge data\nagency\tsite_no\tdatetime\tlevel\tlevel_cd\n5s\t15s\t20d\t14n\t10s\n"
+    "row of formats": "# gauge data\nagency\tsite_no\tdatetime\tlevel\tlevel_cd\n"
+    "5s\t15s\t20d\t14n\t10s\n"
     + ROWS.replace("2021", "ABC\t0123\t2021").replace(",", "\t").replace("\n", "\tA\n"),
 }
 
@@ -168,8 +171,20 @@ def test_periods_across_with_flags(pairs):
 
 def test_monthly_table_above_a_yearly_one(pairs):
     months = "".join(f"1990{month:02},  {month}.5,  0.1\n" for month in range(1, 13))
-    text = f"Made from the 202401 database.\n\n,Mkt,RF\n{months}\n Annual\n,Mkt,RF\n  1990, 9.5, 1.2\n\nCopyright 2024"
+    text = f"Made from the 202401 database.\n\n,Mkt,RF\n{months}\n"
+    text += " Annual\n,Mkt,RF\n  1990, 9.5, 1.2\n\nCopyright 2024"
     assert pairs(text, columns=["Mkt"]) == [(f"1990-{m:02}-01", m + 0.5) for m in range(1, 13)]
+
+
+def test_times_that_start_over_under_the_same_comment_are_another_table(pairs):
+    table = "% year month level\n1850 1 {}\n1850 2 {}\n"
+    found = pairs(table.format(1.5, 2.5) + "% By another method\n" + table.format(3.5, 4.5))
+    assert found == [("1850-01-01", 1.5), ("1850-02-01", 2.5)]
+
+
+def test_fixed_width_numbers_that_touch(pairs):
+    text = "year     a     b\n1990   1.5   2.5\n1991-999.9-100.5\n"
+    assert [value for _, value in pairs(text, columns=["b"])] == [2.5, -100.5]
 
 
 def test_what_was_left_out_below_is_noted(save):

@@ -32,6 +32,7 @@ def table(times, header="time"):
             )
         ],
         ("1659", "1659-01-01"),
+        ("25.03.2021 14:00 - 25.03.2021 15:00", "2021-03-25T14:00:00"),
         ("0622-07-16", "0622-07-16"),
         ("2021-03-25 14:05", "2021-03-25T14:05:00"),
         ("3/25/2021 2:05:09 PM", "2021-03-25T14:05:09"),
@@ -111,7 +112,7 @@ def test_one_late_row_settles_day_or_month(form, pairs):
 
 def test_ambiguous_dates_ask_for_the_format(pairs):
     text = table(f"{day:02}/02/2021 09:30" for day in range(1, 12))
-    with pytest.raises(InputError, match="ambiguous.*--date-format '%d/%m/%Y' or '%m/%d/%Y'"):
+    with pytest.raises(InputError, match=r"ambiguous.*--date-format '%d/%m/%Y' or '%m/%d/%Y'"):
         pairs(text)
     assert pairs(text, date_format="%d/%m/%Y")[2][0] == "2021-02-03T09:30:00"
     assert pairs(text, date_format="%m/%d/%Y %H:%M")[2][0] == "2021-03-02T09:30:00"
@@ -172,6 +173,31 @@ def test_time_can_be_named_or_refused(pairs):
     assert pairs(text, time="sent") == [("2021-04-01", 2), ("2021-04-02", 1)]
     assert pairs(text, time="none") == [(0, 1), (1, 2)]
     assert pairs("a,b,c\n3,2021,1.5", time="b,a") == [("2021-03-01", 1.5)]
+
+
+@pytest.mark.parametrize(
+    "numbers", [(1600.2, 1603.9, 1611.0), (700_000_000, 701_234_567, 702_345_678)]
+)
+def test_a_rising_quantity_is_not_taken_for_time(numbers, pairs):
+    with pytest.raises(InputError, match="2 numeric columns"):
+        pairs(table(numbers, "population"))
+
+
+def test_a_guess_at_the_time_is_noted(save):
+    assert (
+        "Took quando for the time (years)"
+        in read(save(table(range(1990, 1995), "quando"))).notes[0]
+    )
+
+
+@pytest.mark.parametrize("name", ["time", "response_time", "Q", "days"])
+def test_a_measure_with_a_timely_name_stays_a_measure(name, pairs):
+    text = f"date,{name}\n2021-03-25,40\n2021-03-26,7\n2021-03-27,18\n"
+    assert pairs(text) == [("2021-03-25", 40), ("2021-03-26", 7), ("2021-03-27", 18)]
+
+
+def test_split_years_are_not_months(pairs):
+    assert pairs(table(["2001-02", "2002-03"])) == [("2001-01-01", 0.5), ("2002-01-01", 1.5)]
 
 
 def test_elapsed_seconds_are_no_value(pairs):

@@ -68,6 +68,8 @@ def test_doubtful_numbers_are_refused(cells, message, values):
 
 def test_other_columns_and_the_delimiter_settle_a_comma(pairs, values):
     assert values(["1,234", "2,345"], ";") == [1.234, 2.345]
+    assert values(["1.120", "963"], ";") == [1120, 963]
+    assert values(["1.120", "-999"], ";") == [1.12]
     text = 'year,a,b\n1990,"1,234",0.5\n1991,"2,345",1.5\n'
     assert [value for _, value in pairs(text, columns=["a"])] == [1234, 2345]
 
