@@ -19,7 +19,9 @@ def rise_pvalue(before: Floats, after: Floats, noise: Sieve) -> float:
     skewed noise has quiet runs.
     """
     sizes = np.array([len(before), len(after)])
-    scales = np.array([noise.whiten(part - part.mean())[1:].var(ddof=1) for part in (before, after)])
+    scales = np.array(
+        [noise.whiten(part - part.mean())[1:].var(ddof=1) for part in (before, after)]
+    )
     shorter = sizes.argmin()
     scales[shorter] = max(scales[shorter], scales @ sizes / sizes.sum())
     variance = scales @ [noise.mean_variance(size) for size in sizes]

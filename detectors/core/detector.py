@@ -224,9 +224,7 @@ class Detector(base.DriftAndWarningDetector):
                 taken = self._warm_up(rows[done:stop])
                 trace[done : done + taken] = statistic = 0.0
             else:
-                taken, statistic = self._run(
-                    self._memory.buffer, rows[done:stop], trace[done:stop]
-                )
+                taken, statistic = self._run(self._memory.buffer, rows[done:stop], trace[done:stop])
                 self.n_seen += taken
             done += taken
             self._judge(statistic)

@@ -129,7 +129,9 @@ class ScanningDetector(Detector):
         for change in changes:
             edges += [change.began_index, change.detected_index + 1]
         spans = [window.span(*pair) for pair in list(pairwise([*edges, window.end]))[::2]]
-        return np.concatenate([self._levelled(series[s]) for s in spans if s.stop > s.start] or [[]])
+        return np.concatenate(
+            [self._levelled(series[s]) for s in spans if s.stop > s.start] or [[]]
+        )
 
     def _bootstrap(self, window: Window, rng: np.random.Generator) -> AlarmCounter | None:
         confirmed = []

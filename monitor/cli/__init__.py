@@ -1,11 +1,15 @@
 """The command line. Commands import what is heavy only when they run, so --help is quick."""
 
-import os
 import sys
 
 import typer
 
-from shiftwatch.monitor.cli.output import note
+from shiftwatch.monitor.cli.failures import exit_status_of
+from shiftwatch.monitor.cli.read import read
+from shiftwatch.monitor.cli.replay import replay
+from shiftwatch.monitor.cli.segment import segment
+from shiftwatch.monitor.cli.test import test
+from shiftwatch.monitor.cli.watch import watch
 
 app = typer.Typer(
     help="Find when a series changed, at the false-alarm rate you choose.",
@@ -14,12 +18,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-@app.callback()
-def _root() -> None:
-    pass
+for command in (replay, watch, segment, test, read):
+    app.command()(command)
 
 
 def main() -> None:
-    app(prog_name="shiftwatch")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page has no σ
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="shiftwatch")
+    except Exception as error:
+        sys.exit(exit_status_of(error))

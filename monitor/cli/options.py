@@ -34,6 +34,49 @@ DateFormat = Annotated[
     str | None,
     typer.Option("--date-format", metavar="FORMAT", help="How times are written, as in %d/%m/%Y."),
 ]
+Detect = Annotated[
+    str,
+    typer.Option(
+        "--detect",
+        metavar="NAMES",
+        help="What to watch, separated by commas: mean, variance, shock, self-normalized, "
+        "sequential, jump, distribution, autocovariance, trend, persistence; and with "
+        "--regressors, regression, correlation, coefficient, curve.",
+    ),
+]
+Regressors = Annotated[
+    list[str] | None,
+    typer.Option("--regressors", metavar="NAMES", help="Explanatory columns, separated by commas."),
+]
+FalseAlarm = Annotated[
+    str,
+    typer.Option(
+        "--false-alarm",
+        metavar="N|DURATION",
+        help="One false alert per this many observations, or this long (5y, 30d), per stream.",
+    ),
+]
+Transform = Annotated[
+    str, typer.Option("--transform", metavar="NAME", help="auto, none, diff, log or log-return.")
+]
+Season = Annotated[
+    str,
+    typer.Option(
+        "--season", metavar="NAME", help="auto, none, yearly, weekly, daily, or a period (12, 14d)."
+    ),
+]
+Recalibrate = Annotated[
+    str,
+    typer.Option(
+        "--recalibrate",
+        metavar="WHEN",
+        help="auto, never, a count of observations, a duration (7d), or a cron line in UTC.",
+    ),
+]
+FailOnAlert = Annotated[
+    bool,
+    typer.Option("--fail-on-alert", help="Exit with status 3 if an alert stands at the end."),
+]
 Format = Annotated[OutputFormat, typer.Option("--format", help="How results are printed.")]
 Seed = Annotated[
     int, typer.Option("--seed", min=0, metavar="N", help="Seeds every bootstrap, so runs repeat.")

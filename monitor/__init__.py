@@ -1,0 +1,24 @@
+"""The monitor: preparation, detectors, recalibration and alerts, as one pipeline."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shiftwatch.monitor.alert import Alert
+    from shiftwatch.monitor.errors import SettingsError
+    from shiftwatch.monitor.run import Run, replay
+
+__all__ = ["Alert", "Run", "SettingsError", "replay"]
+
+# Loaded on first use, so that the command line starts without numba.
+_HOMES = {"Alert": "alert", "Run": "run", "SettingsError": "errors", "replay": "run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,115 @@
+"""What the monitor reports."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from shiftwatch.connectors import TimeAxis
+
+Status = Literal["provisional", "confirmed", "retracted"]
+
+#: The fields of a row of machine-readable output.
+FIELDS = (
+    "id",
+    "stream",
+    "detector",
+    "status",
+    "direction",
+    "detected_at",
+    "detected_index",
+    "began_at",
+    "began_index",
+    "began_between",
+    "before",
+    "after",
+    "pvalue",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Alert:
+    """One event in one stream. Indexes count the stream's observations from 0.
+
+    `before` and `after` are values of `quantity` in the input's units, or fractions where the
+    monitor watches logarithms. `pvalue` is None while the alert is provisional. The `_at` and
+    `began_between` properties give pandas timestamps, or positions for a stream without dates.
+    """
+
+    id: str
+    stream: str
+    detector: str
+    status: Status
+    direction: Literal["up", "down"]
+    detected_index: int
+    began_index: int
+    quantity: str
+    before: float
+    after: float
+    pvalue: float | None
+    #: The times of detection, of the start, and of both ends of the start's interval.
+    _ticks: tuple[int, int, int, int]
+    _axis: TimeAxis
+    _is_fraction: bool
+
+    @property
+    def detected_at(self) -> Any:
+        return self._axis.index(self._ticks)[0]
+
+    @property
+    def began_at(self) -> Any:
+        return self._axis.index(self._ticks)[1]
+
+    @property
+    def began_between(self) -> tuple[Any, Any]:
+        earliest, latest = self._axis.index(self._ticks[2:])
+        return earliest, latest
+
+    def to_dict(self) -> dict[str, Any]:
+        """The alert as a row of `--format jsonl`, with times in ISO 8601."""
+        detected, began, *between = map(self._axis.iso, self._ticks)
+        times = {"detected_at": detected, "began_at": began, "began_between": between}
+        return {name: times[name] if name in times else getattr(self, name) for name in FIELDS}
+
+    def __str__(self) -> str:
+        return "  ".join(phrases(self))
+
+    def __repr__(self) -> str:
+        return f"<Alert {self.stream}: {self}>"
+
+
+def phrases(alert: Alert) -> tuple[str, str, str, str, str]:
+    """When it was detected, what it is, from what to what, when it began, and how sure it is."""
+    detected, began, earliest, latest = map(alert._axis.label, alert._ticks)
+    start = (
+        f"began {began}" if earliest == latest else f"began about {began} ({earliest} to {latest})"
+    )
+    before, after = _numbers(alert.before, alert.after, percent=alert._is_fraction)
+    change = f"{alert.quantity} {before} → {after}"
+    if alert.detector == "shock":
+        change = f"{alert.quantity} {after}, expected {before}"
+    status: str = alert.status
+    if alert.pvalue is not None:
+        status += " (p < 0.001)" if alert.pvalue < 0.001 else f" (p = {alert.pvalue:.2g})"
+    return detected, f"{alert.detector} {alert.direction}", change, start, status
+
+
+def to_state(alert: Alert) -> dict[str, Any]:
+    """Everything in an alert, as plain JSON values."""
+    return asdict(alert)
+
+
+def from_state(state: dict[str, Any]) -> Alert:
+    return Alert(**state | {"_ticks": tuple(state["_ticks"]), "_axis": TimeAxis(**state["_axis"])})
+
+
+def _numbers(before: float, after: float, *, percent: bool) -> tuple[str, str]:
+    """Both numbers, to the decimal that gives their difference two digits."""
+    factor, sign = (100, "%") if percent else (1, "")
+    before, after = before * factor, after * factor
+    gap = abs(after - before) or abs(after) or 1.0
+    if not 1e-6 < gap < 1e12:
+        return f"{before:.3g}{sign}", f"{after:.3g}{sign}"
+    small = min(abs(before), abs(after))
+    gap = min(gap, max(small, gap / 10))
+    decimals = max(1 - math.floor(math.log10(gap)), 0)
+    return f"{before:z,.{decimals}f}{sign}", f"{after:z,.{decimals}f}{sign}"

@@ -1,0 +1,75 @@
+"""shiftwatch replay: history through the live pipeline."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import typer
+
+from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli.failures import ALERTED
+from shiftwatch.monitor.cli.options import OutputFormat
+from shiftwatch.monitor.cli.output import RowWriter, note, print_table
+from shiftwatch.monitor.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from shiftwatch.monitor.alert import Alert
+
+
+def replay(
+    source: options.Source,
+    column: options.Column = None,
+    time: options.Time = None,
+    key: options.Key = None,
+    date_format: options.DateFormat = None,
+    detect: options.Detect = "mean,variance,shock",
+    regressors: options.Regressors = None,
+    false_alarm: options.FalseAlarm = "2000",
+    transform: options.Transform = "auto",
+    season: options.Season = "auto",
+    recalibrate: options.Recalibrate = "auto",
+    seed: options.Seed = 0,
+    output_format: options.Format = OutputFormat.TABLE,
+    report: options.Report = None,
+    fail_on_alert: options.FailOnAlert = False,
+) -> None:
+    """Report what watch would have, had it seen this history as it came."""
+    from shiftwatch import connectors
+    from shiftwatch.monitor.joining import columns_to_read
+    from shiftwatch.monitor.run import replay_reading
+    from shiftwatch.monitor.settings import Settings
+
+    settings = Settings.parse(
+        detect=detect,
+        regressors=regressors or (),
+        false_alarm=false_alarm,
+        transform=transform,
+        season=season,
+        recalibrate=recalibrate,
+        seed=seed,
+    )
+    columns = columns_to_read(column or (), settings)
+    reading = connectors.read(source, columns=columns, time=time, key=key, date_format=date_format)
+    with progress_bar("replaying", reading.size) as progress:
+        run = replay_reading(reading, settings, keep_series=report is not None, progress=progress)
+    for sentence in run.notes:
+        note(sentence)
+    print_alerts(run.alerts, output_format, name_streams=len(run._streams) > 1)
+    statuses = Counter(alert.status for alert in run.alerts)
+    tally = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
+    seen = sum(stream.n_seen for stream in run._streams.values())
+    note(f"{seen:,} observations; alerts: {tally or 'none'}")
+    if fail_on_alert and statuses.keys() - {"retracted"}:
+        raise typer.Exit(ALERTED)
+
+
+def print_alerts(alerts: list[Alert], output_format: OutputFormat, *, name_streams: bool) -> None:
+    from shiftwatch.monitor.alert import FIELDS, phrases
+
+    if output_format is not OutputFormat.TABLE:
+        RowWriter(output_format, FIELDS).write(alert.to_dict() for alert in alerts)
+    elif alerts:
+        header = ["stream", "detected", "what", "change", "start", "status"]
+        first = 0 if name_streams else 1
+        print_table(header[first:], ([a.stream, *phrases(a)][first:] for a in alerts))

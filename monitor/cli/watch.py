@@ -1,0 +1,5 @@
+"""shiftwatch watch."""
+
+
+def watch() -> None:
+    """Follow live sources."""

@@ -1,0 +1,44 @@
+"""Lining up a stream with its regressors."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from shiftwatch.connectors import Batch
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.settings import Settings
+
+
+def columns_to_read(columns: Sequence[str], settings: Settings) -> list[str]:
+    if settings.regressors and not columns:
+        raise SettingsError("with regressors, name the column that they explain with --column.")
+    return [*columns, *(name for name in settings.regressors if name not in columns)]
+
+
+def join(batches: Iterable[Batch], settings: Settings) -> Iterator[Batch]:
+    """With regressors, give each other stream a row of values at the times that all of them have.
+
+    The batches must cover the same rows of the source, as those of one reading or one poll do.
+    """
+    if not settings.regressors:
+        yield from batches
+        return
+    import pandas as pd
+
+    parts: dict[str, list[Batch]] = {}
+    for batch in batches:
+        parts.setdefault(batch.stream, []).append(batch)
+    columns = {}
+    for name, own in parts.items():
+        times = np.concatenate([batch.times for batch in own])
+        turn = np.arange(len(times)) - np.searchsorted(times, times)  # among equal times
+        values = np.concatenate([batch.values for batch in own])
+        columns[name] = pd.Series(values, pd.MultiIndex.from_arrays([times, turn]))
+    by_folded_name = {name.casefold(): name for name in columns}
+    others = [n if n in columns else by_folded_name.get(n.casefold()) for n in settings.regressors]
+    for name in columns:
+        if name not in others and None not in others:
+            table = pd.concat([columns[str(n)] for n in (name, *others)], axis=1, join="inner")
+            times = table.index.get_level_values(0).to_numpy(np.int64)
+            if len(times):
+                yield Batch(name, times, np.ascontiguousarray(table), parts[name][0].axis)

@@ -1,0 +1,43 @@
+"""A stream's detectors, and the false-alarm budget that they share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch.detectors import Change, Detector, Review
+from shiftwatch.detectors.catalogue import DETECTORS
+from shiftwatch.detectors.core.detector import LONGEST_ARL
+from shiftwatch.offline.inputs import Floats
+
+#: A shock that is worth an alert is far beyond any threshold, so it needs less of the budget.
+_WEIGHTS = {"shock": 0.5}
+
+
+@dataclass
+class Bank:
+    detectors: dict[str, Detector]
+    #: The stream's index of the detectors' first observation.
+    offset: int
+
+    @classmethod
+    def start(cls, names: tuple[str, ...], arl: float, seed: int, offset: int) -> "Bank":
+        """Detectors whose false-alarm rates add up to one in `arl`."""
+        total = sum(_WEIGHTS.get(name, 1.0) for name in names)
+        arls = {name: min(arl * total / _WEIGHTS.get(name, 1.0), LONGEST_ARL) for name in names}
+        return cls({name: DETECTORS[name](arl=arls[name], seed=seed) for name in names}, offset)
+
+    def feed(
+        self, prepared: Floats, statistics: dict[str, Floats] | None
+    ) -> list[tuple[str, Change]]:
+        """The changes in these rows, in order. `statistics` receives each detector's."""
+        found = []
+        for name, detector in self.detectors.items():
+            trace = None
+            if statistics is not None:
+                trace = statistics[name] = np.empty(len(prepared))
+            found += [(name, c) for c in detector.update_many(prepared[:, 0], statistics=trace)]
+        # On the same observation a lasting change comes first, since it may explain the shock.
+        return sorted(found, key=lambda pair: (pair[1].detected_index, pair[0] == "shock"))
+
+    def review(self, name: str, change: Change, until: int) -> Review:
+        return self.detectors[name].review(change, until=until - self.offset)

@@ -1,0 +1,45 @@
+"""The latest observations of a stream."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch.detectors.kernels.driver import HISTORY
+from shiftwatch.offline.inputs import Floats, Integers
+
+
+@dataclass
+class History:
+    """A ring as long as the detectors', addressed by the stream's own indexes."""
+
+    times: Integers
+    rows: Floats
+    end: int = 0
+
+    @classmethod
+    def empty(cls, columns: int) -> "History":
+        return cls(np.zeros(HISTORY, np.int64), np.zeros((HISTORY, columns)))
+
+    def append(self, times: Integers, rows: Floats) -> None:
+        start = self.end % HISTORY
+        fits = min(len(times), HISTORY - start)
+        self.times[start : start + fits], self.rows[start : start + fits] = (
+            times[:fits],
+            rows[:fits],
+        )
+        if rest := len(times) - fits:
+            self.times[:rest], self.rows[:rest] = times[fits:], rows[fits:]
+        self.end += len(times)
+
+    def last(self, count: int) -> tuple[Integers, Floats]:
+        count, stop = min(count, self.end), self.end % HISTORY
+        if count <= stop:
+            return self.times[stop - count : stop], self.rows[stop - count : stop]
+        places = np.arange(stop - count, stop)
+        return self.times[places], self.rows[places]
+
+    def time(self, index: int) -> int:
+        return int(self.times[index % HISTORY])
+
+    def value(self, index: int) -> float:
+        return float(self.rows[index % HISTORY, 0])

@@ -1,0 +1,78 @@
+"""When a stream's thresholds are recomputed, and when the new ones take effect.
+
+A bootstrap works on copies of the detectors, so it can run on any thread. Its result takes effect
+a fixed number of observations later, however soon it is ready; alerts therefore do not depend on
+the speed of the machine.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+from shiftwatch.detectors import Detector
+
+Thresholds = dict[str, float]
+Submit = Callable[[Callable[[], Thresholds]], Future[Thresholds]]
+
+_LONGEST_LAG = 100
+#: A threshold that moved by less than this share has held still: the bootstrap's own noise is 3%.
+_STILL = 0.06
+_LONGEST_REST = 32
+
+
+def run_now(job: Callable[[], Thresholds]) -> Future[Thresholds]:
+    future: Future[Thresholds] = Future()
+    future.set_result(job())
+    return future
+
+
+@dataclass
+class Recalibration:
+    #: The stream's length at the last start, and the data's time of the next timed one.
+    started_at: int = 0
+    next_time: float | None = None
+    #: The stream's length at which the running bootstrap takes effect.
+    due: float = math.inf
+    #: By detector: the turns from one bootstrap to the next, and those left until the next.
+    rests: dict[str, list[int]] = field(default_factory=dict)
+    running: Future[Thresholds] | None = None
+
+    def start(
+        self, detectors: dict[str, Detector], n_seen: int, submit: Submit, *, lag: int
+    ) -> None:
+        self.started_at = n_seen
+        copies = {}
+        for name, detector in detectors.items():
+            rest = self.rests.setdefault(name, [1, 1])
+            rest[1] -= 1
+            if rest[1] <= 0:
+                copies[name] = copy.deepcopy(detector)
+
+        def bootstrap() -> Thresholds:
+            for detector in copies.values():
+                detector.recalibrate()
+            return {name: detector.threshold for name, detector in copies.items()}
+
+        if copies:
+            self.running, self.due = submit(bootstrap), n_seen + min(lag, _LONGEST_LAG)
+
+    def finish(self, detectors: dict[str, Detector], *, backs_off: bool) -> Thresholds:
+        """Wait for the bootstrap and move the thresholds."""
+        running, self.running, self.due = self.running, None, math.inf
+        thresholds = running.result() if running else {}
+        for name, threshold in thresholds.items():
+            still = backs_off and abs(threshold / detectors[name].threshold - 1) < _STILL
+            turns = min(2 * self.rests[name][0], _LONGEST_REST) if still else 1
+            self.rests[name] = [turns, turns]
+            detectors[name].threshold = threshold
+        return thresholds
+
+    def wake(self) -> None:
+        """End all rests: the stream has changed, so its noise may have too."""
+        self.rests = {name: [1, 1] for name in self.rests}
+
+    def abandon(self) -> None:
+        self.running, self.due = None, math.inf
+        self.wake()

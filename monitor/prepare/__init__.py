@@ -1,0 +1,1 @@
+"""Turning observations into the series that the detectors watch."""

@@ -1,0 +1,93 @@
+"""Whether a series returns to a level or wanders."""
+
+from typing import Literal
+
+import numpy as np
+
+from shiftwatch import offline
+from shiftwatch.offline.inputs import Floats
+
+Nature = Literal["steady", "wandering"]
+
+#: A series that is shown to be more persistent than this counts as wandering.
+_MOST_PERSISTENT_STEADY = 0.9
+_FEWEST_FOR_A_WALK = 48
+#: Beyond the 1% point of the Dickey-Fuller t ratio after a search for one shift in level
+#: (Perron and Vogelsang, 1992).
+_STEADY_AFTER_SHIFT = -5.0
+_JUMP_DEVIATIONS = 5.0
+
+
+def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nature | None:
+    """The series' nature, or None if these values cannot tell. An earlier verdict is sticky.
+
+    Failing to reject a unit root proves nothing: short series and shifts in level do that too.
+    So "wandering" also needs persistence that is significantly high once jumps are taken out, and
+    typical moves that grow with the distance between observations.
+    """
+    n = len(values)
+    size = np.ptp(values)
+    if size == 0:
+        return so_far
+    values = (values - np.median(values)) / size
+    steps = np.diff(values)
+    if np.ptp(steps) < 1e-9:
+        return "wandering"  # a straight line
+    smooth = _without_jumps(steps)
+    if np.ptp(smooth) < 1e-9:
+        return "steady"  # constant between jumps
+    lag = int(np.clip(n // 8, 4, 32))
+    growth = _growth(values, lag)
+    try:
+        test = offline.unit_root_test(smooth, bandwidth=round(n ** (1 / 3)), n_boot=299, rng=0)
+    except offline.DataError:  # no noise at all, as in an exact exponential
+        return "wandering" if growth > 0.5 else "steady"
+    shifted = _t_ratio_after_shift(values)
+
+    if so_far == "wandering":
+        rejected = (test.pvalue < 0.01 and test.statistic < -28) or shifted < -7
+        return "steady" if rejected and growth < 0.5 else so_far
+    if named_as_price and test.coefficient > 0.5 and growth > 0.25 and so_far is None:
+        return "wandering"
+    if test.pvalue <= 0.02 or shifted < _STEADY_AFTER_SHIFT or (growth < 0.2 and n >= 64):
+        return "steady"
+    rho = _MOST_PERSISTENT_STEADY
+    persistent = test.coefficient > rho - (1 + 3 * rho) / n + 1.8 * np.sqrt((1 - rho**2) / n)
+    walks = persistent and n >= _FEWEST_FOR_A_WALK and test.pvalue > 0.1
+    trends = abs(steps.mean()) * np.sqrt(n) > 4 * steps.std()
+    if (walks or trends) and growth > (0.35 if so_far is None else 0.5):
+        return "wandering"
+    return so_far
+
+
+def _typical(moves: Floats) -> float:
+    """A scale that ignores the largest third of the moves, unless the rest are all zero."""
+    sizes = np.sort(np.abs(moves))
+    return float(sizes[: 2 * len(sizes) // 3].mean() or sizes.mean())
+
+
+def _growth(values: Floats, lag: int) -> float:
+    """A robust variance ratio: about 1 for a random walk, and 1 / lag for white noise."""
+    return (_typical(values[lag:] - values[:-lag]) / _typical(np.diff(values))) ** 2 / lag
+
+
+def _without_jumps(steps: Floats) -> Floats:
+    usual = np.median(steps)
+    distance = np.abs(steps - usual)
+    jumps = distance > _JUMP_DEVIATIONS * np.quantile(distance, 0.95) / 1.96
+    return np.concatenate([[0.0], np.where(jumps, usual, steps).cumsum()])
+
+
+def _t_ratio_after_shift(values: Floats) -> float:
+    """Dickey and Fuller's t, around the two levels that fit best."""
+    n = len(values)
+    left = np.arange(1, n)
+    sums = np.cumsum(values - values.mean())[:-1]
+    split = int(np.argmax(sums**2 / (left * (n - left)))) + 1
+    parts = [part - part.mean() for part in np.split(values, [split])]
+    lagged = np.concatenate([part[:-1] for part in parts])
+    moves = np.concatenate([np.diff(part) for part in parts])
+    if not lagged.any():
+        return -np.inf
+    pull = lagged @ moves / (lagged @ lagged)
+    return float(pull * np.sqrt(lagged @ lagged) / ((moves - pull * lagged).std() + 1e-300))

@@ -1,0 +1,97 @@
+"""How a stream is watched."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.schedule import durations
+from shiftwatch.monitor.schedule.triggers import Schedule
+
+TRANSFORMS = ("auto", "none", "diff", "log", "log-return")
+SEASONS = ("auto", "none", "yearly", "weekly", "daily")
+FEWEST_PER_FALSE_ALARM, MOST_PER_FALSE_ALARM = 50, 10**8
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that `replay` and `watch` share, checked. Build one with `parse`."""
+
+    detect: tuple[str, ...]
+    regressors: tuple[str, ...]
+    false_alarm: str
+    transform: str
+    season: str
+    recalibrate: str
+    seed: int
+
+    @classmethod
+    def parse(
+        cls,
+        *,
+        detect: str | Sequence[str] = "mean,variance,shock",
+        regressors: str | Sequence[str] = (),
+        false_alarm: int | str = 2000,
+        transform: str = "auto",
+        season: int | str = "auto",
+        recalibrate: int | str = "auto",
+        seed: int = 0,
+    ) -> "Settings":
+        from shiftwatch.detectors.catalogue import DETECTORS
+
+        names, others = _names(detect), _names(regressors)
+        for name in names or [""]:
+            _choose("detect", name, DETECTORS)
+        _choose("transform", transform, TRANSFORMS)
+        if not (durations.seconds(str(season)) or (durations.count(str(season)) or 0) >= 2):
+            _choose("season", season, SEASONS, ", or a period such as 12 (observations) or 14d")
+        per_alarm = durations.count(str(false_alarm)) or 0
+        in_range = FEWEST_PER_FALSE_ALARM <= per_alarm <= MOST_PER_FALSE_ALARM
+        if not (in_range or durations.seconds(str(false_alarm))):
+            raise SettingsError(
+                f"false-alarm is {false_alarm!r}; give the observations per false alert, from "
+                f"{FEWEST_PER_FALSE_ALARM} to 1e8, or the time per false alert, such as 5y or 30d "
+                f"({durations.UNITS_HINT})."
+            )
+        if not isinstance(seed, int) or seed < 0:
+            raise SettingsError(f"seed is {seed!r}; give a whole number of at least 0.")
+        Schedule.parse(str(recalibrate))
+        return cls(names, others, str(false_alarm), transform, str(season), str(recalibrate), seed)
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule.parse(self.recalibrate)
+
+    def require_no_calendar(self, stream: str) -> None:
+        """Refuse options that need dates, for a stream that has none."""
+        timed = {
+            "false-alarm": durations.seconds(self.false_alarm),
+            "season": self.season in SEASONS[2:] or durations.seconds(self.season),
+        }
+        for option, needs_dates in timed.items():
+            if needs_dates:
+                raise no_calendar(option, stream)
+
+
+def no_calendar(option: str, stream: str) -> SettingsError:
+    return SettingsError(
+        f"{option} is given in calendar time, but {stream} has no dates; give it as a count of "
+        "observations, or name the time column with --time."
+    )
+
+
+def _names(given: str | Sequence[str]) -> tuple[str, ...]:
+    """Names from a list, or from text with commas between them; each once."""
+    texts = [given] if isinstance(given, str) else given
+    names = (name.strip() for text in texts for name in str(text).split(","))
+    return tuple(dict.fromkeys(name for name in names if name))
+
+
+def _choose(option: str, value: Any, choices: Collection[str], otherwise: str = "") -> None:
+    if not isinstance(value, str) or value not in choices:
+        close = get_close_matches(str(value).lower(), choices, n=1)
+        guess = f" Did you mean {close[0]}?" if close else ""
+        raise SettingsError(
+            f"{option} is {value!r}; choose from {', '.join(choices)}{otherwise}.{guess}"
+        )
