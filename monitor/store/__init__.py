@@ -1,0 +1,1 @@
+"""The state file: what `watch` has read, found and sent, in SQLite."""
