@@ -19,3 +19,8 @@ PACKING_RATIO_FROM_BYTES = 64 * MIB
 # JSON documents and workbooks are held in memory whole.
 DOCUMENT_BYTES = 512 * MIB
 SHEET_CELLS = 50_000_000
+JSON_TABLES = 2_000
+
+# Past this many cells, a table made from JSON must have at least one in so many filled.
+SPARSE_CELLS = 1_000_000
+SPARSENESS = 50

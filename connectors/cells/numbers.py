@@ -13,6 +13,8 @@ from shiftwatch.connectors.cells.shapes import LONGEST_CELL, Shaped, shape_of
 from shiftwatch.connectors.errors import AmbiguityError, CellError, Revision
 from shiftwatch.connectors.wording import quoted
 
+Floats = NDArray[np.float64]
+
 _MISSING = re.compile(
     r"""|\.+|-+|\*+|_+|/+|\?|(?-i:MM?)|:(\ [a-z]{1,3})?|[-+]?nan|nat|null|none|nil|missing|undefined
     |\#?n[./]?\ ?[adv]\.?|<na>|\(na\)|\\n|k\.\ ?a\.|\#(div/9!|value!|ref!|num!|name\?|null!)
@@ -163,7 +165,7 @@ class NumberParser:
         self._currency = ""
         self._remarks: dict[str, None] = {}
 
-    def parse(self, cells: Sequence[str]) -> NDArray[np.float64]:
+    def parse(self, cells: Sequence[str]) -> Floats:
         """The cells' values, with NaN for those that are missing."""
         if not cells:
             return np.empty(0)

@@ -14,6 +14,7 @@ from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.cells.calendar import Integers
 from shiftwatch.connectors.cells.day_order import Outlook
 from shiftwatch.connectors.cells.kinds import Kind
+from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.cells.words import names_time
 from shiftwatch.connectors.errors import AmbiguityError, InputError, Revision, UnsettledError
 from shiftwatch.connectors.files.blob import Blob, Scratch
@@ -24,9 +25,9 @@ from shiftwatch.connectors.live.gate import Gate
 from shiftwatch.connectors.live.tails import FRESH_START, FileTail, PipeTail
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
+from shiftwatch.connectors.roles.time_readers import RowCounter, Years
 from shiftwatch.connectors.series.assembly import Naming
 from shiftwatch.connectors.series.survey import Survey
-from shiftwatch.connectors.series.time_readers import Floats, RowCounter, Years
 from shiftwatch.connectors.sources import scheme_of
 from shiftwatch.connectors.tables.formats import is_parquet, tables_in
 from shiftwatch.connectors.tables.table import Table
@@ -179,7 +180,7 @@ class Follower:
                 self._notes.append(f"Waiting for more rows. So far {doubt}")
             return []
         self._faults += table.log.forgiven or []
-        table.log.forgiven = self._faults
+        table.log.forgiven, table.log.is_live = self._faults, True
         self._backlog, self._survey, self._naming = None, survey, naming
         axis = self._axis = self._axis or reading.axis
         rate, own_rate = axis.ticks_per_second, reading.axis.ticks_per_second
@@ -203,6 +204,7 @@ class Follower:
         if table.more is None:
             raise self._cannot_grow()
         table.log.forgiven = None if self._is_strict else []
+        table.log.is_live = not self._is_strict
         if not any(table.header) and self._survey and len(self._header) == len(table.header):
             table.header = self._header  # a log that is truncated in place gets no new header
         self._header = table.header

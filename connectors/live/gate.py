@@ -6,8 +6,8 @@ import numpy as np
 
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.cells.calendar import Integers, Mask
+from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.series.order import BEFORE_ALL, hold_clock
-from shiftwatch.connectors.series.time_readers import Floats
 
 _VALUES_COMPARED = 8
 

@@ -1,1 +1,1 @@
-"""From a table to streams: the time, the key, the values, and their order."""
+"""From the rows of a table to streams in time order."""

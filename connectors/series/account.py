@@ -63,8 +63,8 @@ def facts(surveys: Sequence[Survey]) -> dict[str, str]:
         found["time"] = f"{listed(map(table.label, reader.columns))} ({reader.description}{zone})"
     if plan.key:
         found["key"] = listed(map(table.label, plan.key))
-    found["values"] = listed(plan.value_name(column) for column in plan.values)
-    if others := [table.label(column) for column in plan.numeric if column not in plan.values]:
+    found["values"] = listed(plan.value_names.values())
+    if others := [table.label(column) for column in plan.numeric if column not in plan.value_names]:
         found["not read"] = listed(others, 40)
     if len(surveys) == 1 and (omissions := table.log.describe()):
         found["skipped"] = "; ".join(omissions)

@@ -12,7 +12,7 @@ from shiftwatch.connectors.cells.words import fold, names_time
 from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.series.columns import find_columns
+from shiftwatch.connectors.roles.columns import find_columns
 from shiftwatch.connectors.series.stream import Stream, as_it_is, finest, in_order, joined
 from shiftwatch.connectors.series.survey import Survey, Track
 from shiftwatch.connectors.tables.table import Table
@@ -25,11 +25,12 @@ def main_tables(tables: Sequence[Table], options: Options) -> tuple[list[Table],
     def rank(table: Table) -> tuple[int, bool, bool, int]:
         has_time = Kind.DATE in table.kinds or any(map(names_time, table.header))
         asked = sum(bool(find_columns(table, name)) for name in options.names)
-        is_sizeable = table.weight * 20 >= max(other.weight for other in tables)
+        is_sizeable = table.weight * 20 >= heaviest
         return asked, Kind.NUMBER in table.kinds, has_time and is_sizeable, table.weight
 
     if len(tables) == 1:
         return list(tables), []
+    heaviest = max(table.weight for table in tables)
     main = max(tables, key=rank)
     names = list(map(fold, main.header))
     alike = [table for table in tables if list(map(fold, table.header)) == names]

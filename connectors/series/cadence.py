@@ -20,10 +20,13 @@ def cadence(ticks: list[int], axis: TimeAxis) -> str:
     day = SECONDS_PER_DAY * axis.ticks_per_second
     # Rounding to days forgives the hour by which summer time moves a zoned midnight.
     days = np.rint(gaps / day) * (gaps > 0.9 * day)
+    # A zoned midnight may fall on the evening before in UTC, so the nearest date is tried too.
+    for dates in (times // day, (times + day // 2) // day):
+        working = np.busday_count(dates[:-1].astype("M8[D]"), dates[1:].astype("M8[D]"))
+        if len(times) > 5 and (weekday_of(dates) < 5).all() and (working == 1).mean() > 0.5:
+            return "weekdays"
     if (days == 1).mean() > 0.5:
-        weekends = weekday_of((times + day // 2 * axis.utc) // day) >= 5
-        on_weekdays = not (weekends.any() and (weekday_of(times // day) >= 5).any())
-        return "weekdays" if on_weekdays and len(times) > 5 else "daily"
+        return "daily"
     for name, (shortest, longest) in _CALENDAR.items():
         if ((days >= shortest) & (days <= longest)).mean() > 0.5:
             return name

@@ -10,10 +10,9 @@ from shiftwatch.connectors import limits
 from shiftwatch.connectors.axis import MICROSECONDS, NANOSECONDS
 from shiftwatch.connectors.cells.calendar import Integers, Mask
 from shiftwatch.connectors.cells.day_order import Outlook
-from shiftwatch.connectors.cells.numbers import NumberParser, are_bare_numbers, decimal_sign
+from shiftwatch.connectors.cells.numbers import Floats, NumberParser, are_bare_numbers, decimal_sign
 from shiftwatch.connectors.errors import CellError, InputError, Revision
-from shiftwatch.connectors.series.plan import Plan
-from shiftwatch.connectors.series.time_readers import Floats
+from shiftwatch.connectors.roles.plan import Plan
 from shiftwatch.connectors.tables.table import Plain, Rows, as_text
 from shiftwatch.connectors.wording import printable
 

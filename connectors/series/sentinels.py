@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from shiftwatch.connectors.cells.calendar import Mask
-from shiftwatch.connectors.series.time_readers import Floats
+from shiftwatch.connectors.cells.numbers import Floats
 
 _NINES = [
     float(f"{'9' * whole}.{'9' * decimals}") for whole in range(1, 10) for decimals in range(5)

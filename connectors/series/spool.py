@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from shiftwatch.connectors.cells.calendar import Integers
+from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.files.blob import Scratch
-from shiftwatch.connectors.series.time_readers import Floats
 
 _BATCH = 1 << 15
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from shiftwatch.connectors.axis import RESOLUTIONS, Resolution, TimeAxis, resolution_of
 from shiftwatch.connectors.cells.calendar import Integers
+from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.series.order import BEFORE_ALL, arrange, hold_clock, rises
 from shiftwatch.connectors.series.spool import Spool
-from shiftwatch.connectors.series.time_readers import Floats
 
 Parts = Iterable[tuple[Integers, Floats]]
 _TIMES_FOR_CADENCE = 2000

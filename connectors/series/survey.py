@@ -8,17 +8,17 @@ import numpy as np
 
 from shiftwatch.connectors.cells.calendar import Integers
 from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.errors import CellError, InputError, Revision
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.series.columns import unknown_column
+from shiftwatch.connectors.roles.columns import unknown_column
+from shiftwatch.connectors.roles.keys import possible_keys, separating_key
+from shiftwatch.connectors.roles.plan import Plan, make_plan
 from shiftwatch.connectors.series.extractor import Extractor, Piece
-from shiftwatch.connectors.series.keys import possible_keys, separating_key
 from shiftwatch.connectors.series.order import BEFORE_ALL, rises
-from shiftwatch.connectors.series.plan import Plan, make_plan
 from shiftwatch.connectors.series.sentinels import Sentinels, stated_codes
 from shiftwatch.connectors.series.spool import Spool
-from shiftwatch.connectors.series.time_readers import Floats
 from shiftwatch.connectors.tables.table import Table, as_text
 from shiftwatch.connectors.wording import listed
 
@@ -91,7 +91,7 @@ class Survey:
         """The track that a piece belongs to, with its values taken into account."""
         track = self.tracks.get((piece.key, piece.column))
         if track is None:
-            label = self.plan.value_name(piece.column)
+            label = self.plan.value_names[piece.column]
             track = Track(piece.key, label, self._scratch, Sentinels(self._stated))
             self.tracks[piece.key, piece.column] = track
         if self.plan.table.is_file:

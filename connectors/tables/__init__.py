@@ -1,1 +1,1 @@
-"""Finding the table in text, JSON, workbooks and data frames."""
+"""Text, JSON, workbooks and data frames, each reduced to tables."""

@@ -11,7 +11,7 @@ from shiftwatch.connectors import limits
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.cells.words import LABEL, fold, names_key
 from shiftwatch.connectors.errors import InputError
-from shiftwatch.connectors.tables.dialect import COMMENT
+from shiftwatch.connectors.layout.dialect import COMMENT
 from shiftwatch.connectors.tables.records import (
     DECODER,
     TOO_DEEP,
@@ -23,7 +23,7 @@ from shiftwatch.connectors.tables.records import (
     invalid_json,
     is_time_key,
 )
-from shiftwatch.connectors.tables.table import Column, Log, Rows, Table
+from shiftwatch.connectors.tables.table import Column, Log, Rows, Table, check_density
 
 _NAME_LISTS = ("columns", "column_names", "fields", "header", "headers")
 
@@ -95,8 +95,9 @@ class _Finder:
                 if isinstance(value, str) and (fold(key) in {*LABEL, "label"} or names_key(key)):
                     label = value
                     break
+            holds_only_series = all(map(_is_nested, node.values()))
             for key, value in node.items():
-                is_series = isinstance(value, list) and all(map(_is_nested, node.values()))
+                is_series = holds_only_series and isinstance(value, list)
                 self.visit(value, (*path, key), key if is_series else label, node)
         elif any(map(_is_nested, node.values())):
             records = [{("time",): key} | flatten(value) for key, value in node.items()]
@@ -111,14 +112,15 @@ class _Finder:
             self._add_rows(node, path, label, parent)
         else:
             wraps = any(map(_holds_series, node[:50]))
-            if wraps:
-                for place, item in enumerate(node[: limits.COLUMNS], 1):
+            if wraps and len(node) < limits.JSON_TABLES / 10:
+                for place, item in enumerate(node, 1):
                     self.visit(item, (*path, str(place)) if len(node) > 1 else path, label, {})
             if not wraps or (len(node) > 1 and len(set(map(type, node))) == 1):
                 self._add_records([flatten(item) for item in node], path, label)
 
     def _add_records(self, records: list[dict[Path, str]], path: Path, label: str) -> None:
         columns = RecordColumns(records, self._name)
+        check_density(sum(map(len, records)), len(records) * len(columns.paths), self._name)
         rows = columns.rows(records, list(range(1, len(records) + 1)))
         self._add(column_names(columns.paths), rows, path, label)
 
@@ -126,6 +128,7 @@ class _Finder:
         self, node: list[list[Any]], path: Path, label: str, parent: dict[str, Any]
     ) -> None:
         width = max(map(len, node))
+        check_density(sum(map(len, node)), len(node) * width, self._name)
         rows = [[cell_text(value) for value in row] + [""] * (width - len(row)) for row in node]
         listed = (parent.get(key) for key in _NAME_LISTS)
         names = next(
@@ -149,6 +152,8 @@ class _Finder:
             yield self._of_columns(list(lists), list(lists.values()))
         if self._keyed:
             times = list(dict.fromkeys(time for values in self._keyed.values() for time in values))
+            filled = sum(map(len, self._keyed.values()))
+            check_density(filled, len(times) * len(self._keyed), self._name)
             columns = [[values.get(time, "") for time in times] for values in self._keyed.values()]
             is_counter = times[0] == "0"
             yield self._of_columns(
@@ -160,6 +165,11 @@ class _Finder:
         return Table.whole(Log(self._name, "item"), self._stem, "JSON", column_names(paths), rows)
 
     def _add(self, header: list[str], rows: Rows, path: Path, label: str) -> None:
+        if len(self.tables) == limits.JSON_TABLES:
+            raise InputError(
+                f"{self._name} holds more than the limit of {limits.JSON_TABLES:,} tables. "
+                "Save it as one list of records."
+            )
         if header:
             where = f"{self._name} at {'.'.join(path)}" if path else self._name
             self.tables.append(Table.whole(Log(where, "record"), label, "JSON", header, rows))

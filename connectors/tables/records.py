@@ -11,7 +11,7 @@ from shiftwatch.connectors import limits
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.cells.words import fold
 from shiftwatch.connectors.errors import UnsettledError
-from shiftwatch.connectors.tables.dialect import COMMENT
+from shiftwatch.connectors.layout.dialect import COMMENT
 from shiftwatch.connectors.tables.table import Column, Log, Rows, Table, check_width, sample_of
 from shiftwatch.connectors.tables.text import head_lines
 from shiftwatch.connectors.wording import printable

@@ -81,6 +81,7 @@ class Log:
     name: str
     unit: str = "line"
     forgiven: list[str] | None = None
+    is_live: bool = False
     omissions: dict[str, Omission] = field(default_factory=dict)
 
     def rewind(self) -> None:
@@ -179,6 +180,15 @@ class Table:
 def sample_of(rows: Rows) -> list[list[str]]:
     count = min(SAMPLE_ROWS, max(20, 200_000 // max(1, len(rows.columns))))
     return [[cell.strip() for cell in as_text(column[:count])] for column in rows.columns]
+
+
+def check_density(filled: int, cells: int, name: str) -> None:
+    """Records that share no keys would make a vast table with almost nothing in it."""
+    if cells > max(limits.SPARSE_CELLS, limits.SPARSENESS * filled):
+        raise InputError(
+            f"{name} is not a table: its records have too little in common, so that fewer than "
+            f"1 in {limits.SPARSENESS} of {cells:,} cells would be filled."
+        )
 
 
 def check_width(width: int, name: str) -> None:

@@ -10,11 +10,11 @@ from shiftwatch.connectors import limits
 from shiftwatch.connectors.cells.kinds import kind_of_shape
 from shiftwatch.connectors.cells.shapes import Shaped
 from shiftwatch.connectors.errors import InputError
-from shiftwatch.connectors.tables.body import Body
+from shiftwatch.connectors.layout.body import Body
+from shiftwatch.connectors.layout.dialect import COMMENT, Dialect, find_dialect
+from shiftwatch.connectors.layout.finder import Layout, find_layout
+from shiftwatch.connectors.layout.line import Line
 from shiftwatch.connectors.tables.bulk import parsed_ahead
-from shiftwatch.connectors.tables.dialect import COMMENT, Dialect, find_dialect
-from shiftwatch.connectors.tables.layout import Layout, find_layout
-from shiftwatch.connectors.tables.line import Line
 from shiftwatch.connectors.tables.table import (
     SAMPLE_ROWS,
     Column,
@@ -28,20 +28,21 @@ from shiftwatch.connectors.tables.table import (
 _LINES_IN_A_CELL = 200
 _HEAD_CHARACTERS = 200_000
 _FEWEST_HEAD_LINES = 30
+_MOST_HEAD_LINES = 20_000
 
 
 def head_lines(blocks: Iterator[str]) -> list[str]:
     """Enough of the first lines to find the table in."""
     lines: list[str] = []
-    size = 0
-    for block in blocks:
-        lines += block.split("\n")[:-1]
-        size += len(block)
-        if len(lines) >= SAMPLE_ROWS or (
-            size >= _HEAD_CHARACTERS and len(lines) >= _FEWEST_HEAD_LINES
-        ):
+    rows = size = 0
+    for line in chain.from_iterable(block.split("\n")[:-1] for block in blocks):
+        lines.append(line)
+        if line.strip() and not COMMENT.match(line):
+            rows, size = rows + 1, size + len(line)
+        is_enough = rows == SAMPLE_ROWS or (size >= _HEAD_CHARACTERS and rows >= _FEWEST_HEAD_LINES)
+        if is_enough or len(lines) == _MOST_HEAD_LINES:
             break
-    return lines[:SAMPLE_ROWS]
+    return lines
 
 
 def text_table(blocks: Callable[[], Iterator[str]], log: Log, stem: str, encoding: str) -> Table:

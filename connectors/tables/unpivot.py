@@ -9,7 +9,7 @@ import numpy as np
 
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.cells.words import MONTHS, fold, is_year, part_named
-from shiftwatch.connectors.tables.layout import FEWEST_PERIODS, period_heading
+from shiftwatch.connectors.layout.finder import FEWEST_PERIODS, period_heading
 from shiftwatch.connectors.tables.table import Column, Rows, Table, as_text, sample_of
 
 _NUMBERED = re.compile(r"(?P<prefix>[a-z]*) ?(?P<number>\d\d?)")

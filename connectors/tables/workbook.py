@@ -11,9 +11,9 @@ from shiftwatch.connectors import limits
 from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.files.blob import Blob, blocks_of
 from shiftwatch.connectors.files.unpack import open_archive
-from shiftwatch.connectors.tables.body import Body
-from shiftwatch.connectors.tables.layout import Layout, find_layout
-from shiftwatch.connectors.tables.line import Line
+from shiftwatch.connectors.layout.body import Body
+from shiftwatch.connectors.layout.finder import Layout, find_layout
+from shiftwatch.connectors.layout.line import Line
 from shiftwatch.connectors.tables.table import CHUNK_ROWS, SAMPLE_ROWS, Log, Rows, Table, sample_of
 
 _CELL_REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d{1,8})["'][^>]*(?<!/)>""")

@@ -242,6 +242,8 @@ def test_parquet_without_its_extra(pairs, monkeypatch):
         (lambda: gzip.compress(bytes(1 << 20)) * 5000, "250 times its size"),
         (lambda: gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"1")))), "times over"),
         (lambda: workbook(Far=[["a"], *[[]] * 5000, {"XFD": 1}]), "50,000,000 cells"),
+        (lambda: json.dumps([{f"k{n}": 1} for n in range(1500)]), "too little in common"),
+        (lambda: json.dumps({f"k{n}": [[1, 2]] for n in range(2001)}), "2,000 tables"),
         (lambda: bytes(range(256)) * 10, "is not text"),
     ],
 )

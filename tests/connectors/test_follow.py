@@ -117,6 +117,12 @@ def test_later_faults_are_skipped_and_described(growing):
     assert "lines skipped: 6" in notes
 
 
+def test_an_error_message_in_a_log_does_not_end_the_table(growing):
+    log = growing(HEADER + days(1))
+    assert log.values() + log.add("\nERROR,sensor offline\n" + days(2)) == [1, 2]
+    assert "line 4" in log.notes()
+
+
 def test_ambiguous_dates_wait_with_a_note(growing):
     log = growing(HEADER + "01/03/2021,1\n02/03/2021,2\n")
     assert log.values() == []

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.cells.words import is_time_heading, names_time
-from shiftwatch.connectors.tables.alignment import Extent, place
-from shiftwatch.connectors.tables.dialect import COMMENT, Dialect
-from shiftwatch.connectors.tables.line import Line
+from shiftwatch.connectors.layout.alignment import Extent, place
+from shiftwatch.connectors.layout.dialect import COMMENT, Dialect
+from shiftwatch.connectors.layout.line import Line
 from shiftwatch.connectors.wording import printable
 
 _UNIT = re.compile(

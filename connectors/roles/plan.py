@@ -1,13 +1,14 @@
 """The part that each column of a table plays: time, key or value."""
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
+from functools import cached_property
 
 from shiftwatch.connectors.cells.kinds import Kind
 from shiftwatch.connectors.cells.words import COUNTER, fold, names_time
 from shiftwatch.connectors.errors import UnsettledError
 from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.series.columns import (
+from shiftwatch.connectors.roles.columns import (
     EVERY_COLUMN,
     default_column,
     find_columns,
@@ -15,9 +16,9 @@ from shiftwatch.connectors.series.columns import (
     require_columns,
     unknown_column,
 )
-from shiftwatch.connectors.series.keys import named_key
-from shiftwatch.connectors.series.time_finder import find_time
-from shiftwatch.connectors.series.time_readers import TimeReader
+from shiftwatch.connectors.roles.keys import named_key
+from shiftwatch.connectors.roles.time_finder import find_time
+from shiftwatch.connectors.roles.time_readers import TimeReader
 from shiftwatch.connectors.tables.table import Table
 from shiftwatch.connectors.tables.unpivot import unpivot
 
@@ -44,13 +45,17 @@ class Plan:
     numeric: tuple[int, ...]
     notes: tuple[str, ...]
 
-    def value_name(self, column: int) -> str:
-        """What a stream from this column is called."""
-        name, header = self.table.header[column], self.table.header
-        if len(self.values) == 1:
-            return name or self.table.stem
-        is_shared = sum(header[other] == name for other in self.values) > 1
-        return f"{name or 'column'} {column + 1}" if is_shared or not name else name
+    @cached_property
+    def value_names(self) -> dict[int, str]:
+        """What a stream from each value column is called."""
+        names = {column: self.table.header[column] for column in self.values}
+        if len(names) == 1:
+            return {column: name or self.table.stem for column, name in names.items()}
+        uses = Counter(names.values())
+        return {
+            column: name if name and uses[name] == 1 else f"{name or 'column'} {column + 1}"
+            for column, name in names.items()
+        }
 
 
 def _is_a_guess(table: Table, reader: TimeReader) -> bool:

@@ -9,10 +9,10 @@ from itertools import pairwise, takewhile
 from shiftwatch.connectors.cells.kinds import Kind, commonest, kind_of
 from shiftwatch.connectors.cells.words import is_year
 from shiftwatch.connectors.errors import InputError, UnsettledError
-from shiftwatch.connectors.tables.alignment import Extent, find_extents
-from shiftwatch.connectors.tables.dialect import Dialect
-from shiftwatch.connectors.tables.header import Header, find_header, is_units
-from shiftwatch.connectors.tables.line import Line
+from shiftwatch.connectors.layout.alignment import Extent, find_extents
+from shiftwatch.connectors.layout.dialect import Dialect
+from shiftwatch.connectors.layout.header import Header, find_header, is_units
+from shiftwatch.connectors.layout.line import Line
 from shiftwatch.connectors.tables.table import check_width
 
 _NEARLY_A_DATE = re.compile(r"(?=.*\d)(?!.*[^\W\d]{4}).{1,35}")

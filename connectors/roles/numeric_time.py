@@ -5,11 +5,12 @@ import numpy as np
 from shiftwatch.connectors.axis import SECONDS_PER_DAY
 from shiftwatch.connectors.cells import words
 from shiftwatch.connectors.cells.dates import DateParser
+from shiftwatch.connectors.cells.kinds import Kind
+from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.errors import InputError
-from shiftwatch.connectors.series.time_readers import (
+from shiftwatch.connectors.roles.time_readers import (
     EPOCH_UNITS,
     Epoch,
-    Floats,
     RowCounter,
     Serial,
     TimeReader,
@@ -54,7 +55,9 @@ def numeric_time(table: Table, column: int, *, is_named: bool) -> TimeReader | N
     if is_whole and is_telling and _is_packed(table, column, numbers):
         return WrittenDates(column)
     if is_named:
-        return _named_time(column, name, numbers)
+        # A long table may have one time in all of its first rows.
+        is_stuck = Kind.DATE not in table.kinds and len(set(numbers)) == 1 and is_whole
+        return _named_time(column, name, numbers) or (RowCounter(column) if is_stuck else None)
     return _unnamed_time(column, bool(name), numbers) if ordered else None
 
 

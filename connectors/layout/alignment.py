@@ -1,6 +1,7 @@
 """Columns of space-aligned text, told apart by where they stand on the line."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Sequence
 
 Extent = tuple[int, int]
@@ -19,13 +20,18 @@ def find_extents(rows: Sequence[Sequence[re.Match[str]]]) -> list[Extent] | None
 def place(cells: Sequence[re.Match[str]], extents: Sequence[Extent]) -> list[str] | None:
     """A row with each cell under its column and "" in the others; None if they do not line up."""
     row = [""] * len(extents)
+    ends = [end for _, end in extents]
     for cell in cells:
-        overlaps = [min(end, cell.end()) - max(start, cell.start()) for start, end in extents]
-        column = overlaps.index(max(overlaps))
-        covered = sum(
-            overlap >= end - start for overlap, (start, end) in zip(overlaps, extents, strict=True)
-        )
-        if overlaps[column] < 0 or covered > 1 or row[column]:
+        overlaps: dict[int, int] = {}
+        covered = 0
+        for column in range(bisect_left(ends, cell.start()), len(extents)):
+            start, end = extents[column]
+            if start > cell.end():
+                break
+            overlaps[column] = min(end, cell.end()) - max(start, cell.start())
+            covered += overlaps[column] == end - start
+        column = max(overlaps, key=overlaps.__getitem__, default=-1)
+        if column < 0 or covered > 1 or row[column]:
             return None
         row[column] = cell[0].strip('"')
     return row

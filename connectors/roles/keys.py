@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Sequence
 
 from shiftwatch.connectors.cells.kinds import Kind
 from shiftwatch.connectors.cells.words import names_key
-from shiftwatch.connectors.series.columns import is_label
+from shiftwatch.connectors.roles.columns import is_label
 from shiftwatch.connectors.tables.table import Table
 
 

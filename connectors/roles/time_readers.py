@@ -13,14 +13,13 @@ from shiftwatch.connectors.cells import calendar
 from shiftwatch.connectors.cells.calendar import Instants, Integers, Mask
 from shiftwatch.connectors.cells.dates import DateParser
 from shiftwatch.connectors.cells.day_order import Outlook
-from shiftwatch.connectors.cells.numbers import NumberParser, is_missing
+from shiftwatch.connectors.cells.numbers import Floats, NumberParser, is_missing
 from shiftwatch.connectors.cells.shapes import Shaped, shape_of
 from shiftwatch.connectors.cells.words import MONTHS, SEASONS, fold
 from shiftwatch.connectors.errors import CellError
 from shiftwatch.connectors.tables.table import Column, Plain, Rows, as_text
 from shiftwatch.connectors.wording import quoted
 
-Floats = NDArray[np.float64]
 YearForm = Literal["years", "months", "days", "seconds", "year.month", "year.quarter"]
 
 EPOCH_UNITS = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
-from shiftwatch.connectors.tables.alignment import place
-from shiftwatch.connectors.tables.dialect import Dialect
-from shiftwatch.connectors.tables.layout import Layout, opening_of, too_wide
-from shiftwatch.connectors.tables.line import Line
+from shiftwatch.connectors.layout.alignment import place
+from shiftwatch.connectors.layout.dialect import Dialect
+from shiftwatch.connectors.layout.finder import Layout, opening_of, too_wide
+from shiftwatch.connectors.layout.line import Line
 from shiftwatch.connectors.tables.table import Log, Rows
 from shiftwatch.connectors.wording import quoted
 
@@ -90,7 +90,10 @@ class Body:
     def _hold(self, line: Line) -> None:
         if self._stray is None:
             self._apart |= self._gap
-        self._heading |= line.is_heading and (self._gap or line.names_time)
+        # A live log may hold any words after a blank line, and must not be given up for them.
+        self._heading |= line.is_heading and (
+            line.names_time or (self._gap and not self._log.is_live)
+        )
         if self._log.forgiven is not None and not self._heading:
             self._reject_stray(line)
         else:

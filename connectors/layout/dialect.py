@@ -134,7 +134,7 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
 
 def _is_split(dialect: Dialect, fit: _Fit, lines: Sequence[str]) -> bool:
     """Whether lines such as `12,5`, each a number as it stands, are rows of cells all the same."""
-    rows = [dialect.split(line) for line in lines[:20]]
+    rows = [dialect.split(line) or [""] for line in lines[:20]]
     starts = [row[0] for row in rows if kind_of(row[0]) is not Kind.TEXT]
     if not fit.explained or (dialect.is_spaced and not fit.uniform):
         return False

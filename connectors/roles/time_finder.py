@@ -1,10 +1,8 @@
 """Which columns give the time, and in what way."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from shiftwatch.connectors.cells import words
 from shiftwatch.connectors.cells.date_forms import date_form
@@ -13,9 +11,17 @@ from shiftwatch.connectors.cells.kinds import Kind, commonest, kind_of
 from shiftwatch.connectors.cells.shapes import shape_of
 from shiftwatch.connectors.errors import CellError, InputError
 from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.series.columns import require_columns
-from shiftwatch.connectors.series.numeric_time import is_ordered, numeric_time, sample_numbers
-from shiftwatch.connectors.series.time_readers import (
+from shiftwatch.connectors.roles.columns import require_columns
+from shiftwatch.connectors.roles.numeric_time import is_ordered, numeric_time, sample_numbers
+from shiftwatch.connectors.roles.time_parts import (
+    CLOCK_PARTS,
+    clock_parts,
+    holds,
+    is_clock,
+    named_parts,
+    unnamed_parts,
+)
+from shiftwatch.connectors.roles.time_readers import (
     Epoch,
     Parts,
     RowCounter,
@@ -28,9 +34,7 @@ from shiftwatch.connectors.series.time_readers import (
 from shiftwatch.connectors.tables.table import Table
 
 NO_TIME = "none"
-_CLOCK_PARTS = ("hour", "minute", "second")
-_RANGES = {"quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 366)}
-_RANGES |= {"day of year": (1, 366), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
+_LEADING = 50  # further right, a column is not tried as the time unless it looks or is named so
 
 
 @dataclass(frozen=True)
@@ -79,9 +83,9 @@ def _stated(
         if table.kinds[first] is Kind.DATE and table.kinds[chosen[1]] is not Kind.NUMBER:
             return WrittenDates(*chosen)
         dates = _one_column(table, first, [], None) if table.kinds[first] is Kind.DATE else None
-        names = _CLOCK_PARTS if dates else ("year", "month", "day", *_CLOCK_PARTS)
+        names = CLOCK_PARTS if dates else ("year", "month", "day", *CLOCK_PARTS)
         parts = dict(zip(names, chosen[bool(dates) :], strict=False))
-        named = _named_parts(table, chosen)
+        named = named_parts(table, chosen)
         return Parts(named if len(named) == len(chosen) else parts, dates, table.is_grid)
     for reader in _candidates(table, sorted({first, *free}), None):
         if first in reader.columns:
@@ -99,12 +103,17 @@ def _stated(
 
 
 def _candidates(table: Table, free: list[int], date_format: str | None) -> Iterator[TimeReader]:
-    parts = _named_parts(table, free) or _unnamed_parts(table, free)
+    parts = named_parts(table, free) or unnamed_parts(table, free)
     if len(parts) > 1:
         yield Parts(parts, None, table.is_grid)
         free = [column for column in free if column not in parts.values()]
     for column in free:
-        if reader := _one_column(table, column, free, date_format):
+        is_likely = (
+            column < _LEADING
+            or table.kinds[column] is Kind.DATE
+            or words.names_time(table.header[column])
+        )
+        if is_likely and (reader := _one_column(table, column, free, date_format)):
             yield reader
 
 
@@ -147,8 +156,8 @@ def _with_clock(
         clocks = [c for c in free if table.kinds[c] is Kind.CLOCK]
         named = [c for c in clocks if words.names_time(table.header[c]) or c == column + 1]
         if not named:
-            parts = _clock_parts(table, [other for other in free if other != column])
-            if parts and not _is_clock(table, column, parts):
+            parts = clock_parts(table, [other for other in free if other != column])
+            if parts and not is_clock(table, column, parts):
                 parts = {}
             dates = WrittenDates(column, date_format=date_format)
             return Parts(parts, dates, table.is_grid) if parts else None
@@ -163,112 +172,6 @@ def _with_clock(
             ):
                 columns.append(other)
     return WrittenDates(*columns, date_format=date_format)
-
-
-def _is_clock(table: Table, dates: int, parts: dict[str, int]) -> bool:
-    """Beside dates that never repeat, a varying `time` or `hr` is something measured."""
-    days, clock = table.sample[dates], table.sample[next(iter(parts.values()))]
-    is_named_hour = words.without_unit(table.header[next(iter(parts.values()))]) in ("hour", "hh")
-    return is_named_hour or len(set(days)) < len(days) or len(set(clock)) == 1
-
-
-def _clock_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
-    parts: dict[str, int] = {}
-    for part in _CLOCK_PARTS:
-        later = [c for c in free if c > max(parts.values(), default=-1)]
-        found = [c for c in later if words.without_unit(table.header[c]) in words.PARTS[part]]
-        if not found or not _holds(table, found[0], part):
-            break
-        parts[part] = found[0]
-    return parts or _packed_clock(table, free)
-
-
-def _packed_clock(table: Table, free: Sequence[int]) -> dict[str, int]:
-    """A time of day with no colons, such as 930 or 093000."""
-    for column in free:
-        name, cells = words.without_unit(table.header[column]), table.sample[column]
-        is_named = name in words.CLOCK or name in words.PARTS["hour"]
-        if is_named and all(cell.isdecimal() and len(cell) <= 6 for cell in cells):
-            width, highest = max(map(len, cells)), max(map(int, cells))
-            if highest <= 24 and width <= 2:
-                return {"hour": column}
-            if highest <= 240_000 and all(int(cell) % 100 < 60 for cell in cells):
-                return {"hhmmss" if width > 4 else "hhmm": column}
-    return {}
-
-
-def _named_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
-    named: dict[str, int] = {}
-    for column in free:
-        part = words.part_named(table.header[column])
-        if table.kinds[column] is Kind.TEXT and _holds(table, column, "month"):
-            part = "quarter" if table.sample[column][0].lower().startswith("q") else "month"
-        if part and part not in _CLOCK_PARTS and _holds(table, column, part):
-            named.setdefault(part, column)
-    if "year" not in named:
-        years = [column for column in free[:4] if _holds_years(table, column)]
-        if "month" not in named or not years:
-            return {}
-        named["year"] = years[0]
-    if "month" not in named and "day" in named:
-        named.setdefault("day of year", named["day"])
-    for chain in (("month", "day"), ("day of year",), ("month",), ("week",), ("quarter",), ()):
-        if all(part in named for part in chain):
-            parts = {part: named[part] for part in ("year", *chain)}
-            if "day" in parts or "day of year" in parts:
-                parts |= _clock_parts(table, [c for c in free if c not in parts.values()])
-            return parts if len(parts) > 1 else {}
-    return {}
-
-
-def _unnamed_parts(table: Table, free: Sequence[int]) -> dict[str, int]:
-    """A column of years, and the columns after it for as long as the times they make repeat."""
-    year = next((column for column in free[:3] if _holds_years(table, column)), None)
-    if year is None:
-        return {}
-    parts = {"year": year}
-    for column, part in enumerate(("month", "day", "hour", "minute"), year + 1):
-        times = list(zip(*(table.sample[c] for c in parts.values()), strict=True))
-        is_spare = column in free and column + 1 < len(table.header)
-        if len(set(times)) == len(times) or not is_spare or words.names_key(table.header[column]):
-            break
-        if part == "month" and _is_day_of_year(table, column):
-            return parts | {"day of year": column}
-        if not _holds(table, column, part):
-            break
-        parts[part] = column
-    if len(parts) == 2 and len(set(table.sample[year])) > 1:
-        periods = set(sample_numbers(table, year + 1).tolist())
-        if periods == {1, 2, 3, 4}:
-            return {"year": year, "quarter": year + 1}
-        if len(table.sample[year]) > 12 and len(periods) < 12:
-            return {}  # the same few numbers each year name series, not months
-    return parts
-
-
-def _holds_years(table: Table, column: int) -> bool:
-    years = sample_numbers(table, column).tolist() if table.kinds[column] is Kind.NUMBER else []
-    return bool(years) and all(year % 1 == 0 and words.is_year(year) for year in years)
-
-
-def _is_day_of_year(table: Table, column: int) -> bool:
-    days = sample_numbers(table, column)
-    return len(days) > 53 and 53 < days.max() <= 366 and float(np.median(np.diff(days))) == 1
-
-
-def _holds(table: Table, column: int, part: str) -> bool:
-    """Whether most of a column's first cells could be this part of a time."""
-    cells = table.sample[column]
-    cells = list(filter(None, named_periods(cells) if part in ("month", "quarter") else cells))
-    low, high = _RANGES.get(part, (0, 9999))
-    fitting = 0
-    for cell in cells:
-        whole, _, decimals = cell.partition(".")
-        is_whole = (
-            whole.isdecimal() and len(whole) <= 4 and (part == "second" or not decimals.strip("0"))
-        )
-        fitting += is_whole and low <= int(whole) <= high
-    return fitting >= 0.9 * len(cells) > 0
 
 
 def _are_split_years(cells: list[str]) -> bool:
@@ -310,7 +213,7 @@ def _is_elapsed(table: Table, column: int) -> bool:
 def _repeats_the_time(table: Table, column: int, readers: list[TimeReader]) -> bool:
     """Whether a column restates the time, as a month beside a date or a decimal year may."""
     if part := words.part_named(table.header[column]):
-        return part not in ("minute", "second") and _holds(table, column, part)
+        return part not in ("minute", "second") and holds(table, column, part)
     if table.kinds[column] is not Kind.NUMBER:
         return False
     years = [table.sample[reader.columns[0]] for reader in readers if isinstance(reader, Parts)]
