@@ -32,6 +32,10 @@ def markdown(cells):
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def summary(agreeing, total):
+    return f"{agreeing} of {total} cells ({agreeing / total:.1%}) agree."
+
+
 def update(page, name, text):
     """Replace what stands between the page's pair of comments with this name."""
     pattern = rf"(?<=<!-- {re.escape(name)} -->\n).*?(?=<!-- end -->)"
@@ -62,10 +66,11 @@ def main():
         print(f"{table}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
         if arguments.update:
             update(arguments.update, table, markdown(cells))
-    summary = f"{agreeing} of {total} cells ({agreeing / total:.1%}) agree."
-    print(summary)
-    if arguments.update and len(chosen) == len(EXPERIMENTS):
-        update(arguments.update, "summary", summary)
+    print(summary(agreeing, total))
+    if arguments.update:
+        # Counted from the page, which may hold tables that this run did not touch.
+        cells = re.findall(r" / [\d.]+ ± [\d.]+(\*\*)? \|", arguments.update.read_text())
+        update(arguments.update, "summary", summary(cells.count(""), len(cells)))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,17 @@ def readable(value: Any) -> str:
     return str(value)
 
 
+def summary(shown: dict[str, Any]) -> str:
+    """The method, then a line for each plain field, then the tables."""
+    tables = {name: value for name, value in shown.items() if hasattr(value, "to_string")}
+    plain = [name for name in shown if name != "method" and name not in tables]
+    width = max(map(len, plain))
+    lines = [shown["method"], *(f"  {name:<{width}}  {readable(shown[name])}" for name in plain)]
+    for table in tables.values():
+        lines += ["", indent(table.to_string(float_format=readable), "  ")]
+    return "\n".join(lines)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
     """The answer of a method. Fields declared with ``repr=False`` stay out of the summary."""
@@ -43,14 +54,7 @@ class Result:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        shown = self.to_dict()
-        title = shown.pop("method")
-        tables = [shown.pop(name) for name in list(shown) if hasattr(shown[name], "to_string")]
-        width = max(map(len, shown))
-        rows = [f"  {name:<{width}}  {readable(value)}" for name, value in shown.items()]
-        for table in tables:
-            rows += ["", indent(table.to_string(float_format=readable), "  ")]
-        return "\n".join([title, *rows])
+        return summary(self.to_dict())
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -1,7 +1,7 @@
 """Yang, Li and Zhang, Tables 1 to 3, at their bandwidth of 1.
 
-The paper does not give its trimming. The least, 5 observations, reproduces its large errors for
-the local linear fit.
+The paper does not give its trimming. Table 1 uses our default; Tables 2 and 3 use the least,
+5 observations, which reproduces their large errors for the local linear fit.
 """
 
 from functools import partial
@@ -50,7 +50,7 @@ ERRORS = {
 
 def detects(process, shift, date, n, rng):
     data = yang.changing_curve(rng, n, process, shift, date)
-    return [offline.curve_cusum(*data, bandwidth=1, trim=0, n_boot=N_BOOT, rng=rng).pvalue <= 0.01]
+    return [offline.curve_cusum(*data, bandwidth=1, block=1, n_boot=N_BOOT, rng=rng).pvalue <= 0.01]
 
 
 def date_errors(process, shift, date, n, rng):

@@ -22,6 +22,7 @@ from shiftwatch.offline.inputs import (
     require_choice,
     require_count,
 )
+from shiftwatch.offline.long_run_variance import andrews_bandwidth
 from shiftwatch.offline.results import BreakTest
 from shiftwatch.offline.smoothing.kernels import epanechnikov
 
@@ -60,7 +61,7 @@ def curve_cusum(
     statistic: Literal["sum-of-squares", "supremum"] = "sum-of-squares",
     bandwidth: float | None = None,
     trim: float = 0.05,
-    block: int = 1,
+    block: int | None = None,
     n_boot: int = 500,
     rng: Seed = None,
 ) -> CurveTest:
@@ -69,7 +70,10 @@ def curve_cusum(
     Yang, Li and Zhang. ``bandwidth`` is the Epanechnikov kernel's, in the regressor's units; by
     default it maximises itself times the statistic, and each permutation repeats that choice.
     ``trim`` is the share at each end, never less than 5 observations, where no break is sought.
-    Permuting assumes independent errors: for dependent ones, set ``block`` to their memory.
+
+    Runs of ``block`` observations are permuted whole. The paper's is 1, which rejects too often
+    when the regressor is autocorrelated, so the default is the regressor's memory. Errors with a
+    longer memory need a longer block.
 
     >>> x, noise = np.random.default_rng(0).standard_normal((2, 300))
     >>> y = np.where(np.arange(300) < 120, 1 + x, x**2) + noise / 4
@@ -82,7 +86,7 @@ def curve_cusum(
     sample = as_series(series, at_least=FEWEST_OBSERVATIONS)
     x = as_curve_regressor(regressor, sample)
     n = len(sample)
-    block = require_count("block", block, 1, n // 5)
+    block = _memory(x) if block is None else require_count("block", block, 1, n // 5)
     grid = np.linspace(np.quantile(x, 0.05), np.quantile(x, 0.95), _GRID_POINTS)
     if bandwidth is None:
         widths = np.ptp(x) * _BANDWIDTHS
@@ -109,12 +113,21 @@ def curve_cusum(
         sample=sample,
         **outcome,
         break_index=split,
+        window=block,
         bandwidth=float(widths[best]),
         path=path,
         grid=grid,
         curve_before=regression_curve(x[:split], sample.values[:split], grid),
         curve_after=regression_curve(x[split:], sample.values[split:], grid),
     )
+
+
+def _memory(x: Floats) -> int:
+    """Andrews' bandwidth, or 1 if the regressor shows no persistence."""
+    centred = x - x.mean()
+    if centred[1:] @ centred[:-1] < 2 * (centred @ centred) / np.sqrt(len(x)):
+        return 1
+    return min(round(andrews_bandwidth(centred[:, None])), len(x) // 8)
 
 
 def as_curve_regressor(regressor: ArrayLike, response: Sample) -> Floats:

@@ -114,19 +114,18 @@ def _innovations(columns: Floats, order: int, clustering: bool) -> tuple[Floats,
     With ``clustering`` the errors may also follow their own moving average.
     """
     whitened = columns = np.ascontiguousarray(columns)
-    averages = [_moving_averages(columns)] if clustering else []
+    averages = _moving_averages(columns)
     for _ in range(4):
         contrast = np.append(1, -_coefficients(whitened[:, 1:], whitened[:, 0]))
         residuals = columns @ contrast
-        past = np.column_stack([_lagged(residuals, order), *(each @ contrast for each in averages)])
+        past = _lagged(residuals, order)
         fitted = _coefficients(past, residuals)
-        if fitted[order:].sum() < 0:  # volatility never repels itself
-            fitted = _coefficients(past[:, :order], residuals)
-        whitened = columns.copy()
+        if clustering:
+            longer = _coefficients(np.column_stack([past, averages @ contrast]), residuals)
+            fitted = longer if longer[-1] > 0 else fitted  # volatility never repels itself
+        whitened = columns - fitted[order:].sum() * averages
         for lag in range(1, order + 1):
             whitened[lag:] -= fitted[lag - 1] * columns[:-lag]
-        for weight, average in zip(fitted[order:], averages, strict=False):
-            whitened -= weight * average
         # The first value has no past, so its variance is the series', not an innovation's.
         whitened[0] *= np.linalg.norm(whitened[1:] @ contrast) / (np.linalg.norm(residuals) or 1)
     return _residuals(whitened), fitted

@@ -34,6 +34,10 @@ class VaryingSmoother:
         self._left = np.minimum((time * knots).astype(np.int64), knots - 1)
         self._share = (time * knots - self._left)[:, None]
         self._linear = linear
+        # Eq. 5.28 divides the weighted sum by n times the bandwidth; Tables 5.3 and 5.4 were made
+        # with the weights' own total, which is less near the ends.
+        spacing = time[1] - time[0]
+        self._mass = self._weights[self._points].sum(axis=1)[:, None, None] * spacing / bandwidth
 
     def fit(self, design: Floats, response: Floats) -> VaryingFit:
         """Li (2013), eqs. 5.15 or 5.22, 5.27 and 5.28."""
@@ -53,7 +57,7 @@ class VaryingSmoother:
         path = self._between(at_knots)
         residuals = response - np.sum(design * path, axis=-1)
         variances = (residuals**2 @ self._weights.T / self._weights.sum(axis=1))[..., None]
-        inverse = np.linalg.inv(grams[0][..., self._points, :, :])
+        inverse = self._mass * np.linalg.inv(grams[0][..., self._points, :, :])
         return VaryingFit(
             path,
             residuals,

@@ -58,7 +58,7 @@ def recorrelated(rng, change=0.0):
 
 
 def curved(rng, change=0.0):
-    x = white(rng)
+    x = zhou.stationary(rng, N, "a", 0.7)
     return x**2 + change * LATE * x + white(rng), x
 
 

@@ -1,0 +1,124 @@
+"""shiftwatch segment: every break, with hindsight."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from shiftwatch.monitor.cli import finished, options
+from shiftwatch.monitor.cli.findings import analyse, write_report
+from shiftwatch.monitor.cli.finished import Finished, Transform
+from shiftwatch.monitor.cli.options import OutputFormat
+from shiftwatch.monitor.cli.output import RowWriter, note, print_table
+
+if TYPE_CHECKING:
+    from shiftwatch.offline.segmentation.breaks import Break
+
+_FIELDS = (
+    "stream",
+    "kind",
+    "began_at",
+    "began_index",
+    "began_between",
+    "before",
+    "after",
+    "pvalue",
+)
+_HEADER = ("stream", "began", "between", "change", "p", "")
+_MEASURES = {"level": "level", "slope": "slope per step", "variance": "σ", "curve": "curve, mean"}
+
+
+def segment(
+    source: options.Source,
+    column: options.Column = None,
+    time: options.Time = None,
+    key: options.Key = None,
+    date_format: options.DateFormat = None,
+    regressors: finished.Regressors = None,
+    transform: finished.TransformOption = Transform.NONE,
+    season: Annotated[
+        str,
+        typer.Option(metavar="CYCLE", help="auto, none, yearly, weekly, daily, or observations."),
+    ] = "auto",
+    kinds: Annotated[
+        str, typer.Option(metavar="LIST", help="The kinds of break to look for.")
+    ] = "level,slope,variance",
+    alpha: Annotated[
+        float | None, typer.Option(metavar="P", help="Drop the breaks with a larger p-value.")
+    ] = None,
+    min_size: Annotated[
+        int | None, typer.Option(metavar="N", help="The fewest observations in a regime.")
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="partition (the default), robust-cusum, self-normalized-cusum, or with a "
+            "regressor curve-cusum.",
+        ),
+    ] = None,
+    n_boot: finished.Replicates = None,
+    seed: options.Seed = 0,
+    output_format: options.Format = OutputFormat.TABLE,
+    report: options.Report = None,
+) -> None:
+    """Find every break in level, slope or variance, each with an interval and a p-value."""
+    from shiftwatch import offline
+
+    settings: dict[str, Any] = {
+        "kinds": [kind.strip() for kind in kinds.split(",")],
+        "alpha": alpha,
+        "min_size": min_size,
+        "season": int(season) if season.isdecimal() else None if season == "none" else season,
+        "method": method,
+        "rng": seed,
+    }
+    if n_boot is not None:
+        settings["n_boot"] = n_boot
+    streams = finished.read_finished(
+        source, column, regressors, transform, time=time, key=key, date_format=date_format
+    )
+    findings = analyse(streams, lambda s: offline.segment(s.values, s.regressors, **settings))
+    for stream, result in findings:
+        if result.seasons:
+            note(f"{stream.name}: season removed ({', '.join(result.seasons)}).")
+        if not result.breaks:
+            note(f"{stream.name}: no breaks in {len(stream.rows):,} observations.")
+    breaks = [(stream, each) for stream, result in findings for each in result.breaks]
+    if output_format is not OutputFormat.TABLE:
+        RowWriter(output_format, _FIELDS).write(_record(*each) for each in breaks)
+    elif breaks:
+        print_table(_HEADER, [_line(*each) for each in breaks])
+    if report is not None:
+        write_report(report, source, findings)
+
+
+def _record(stream: Finished, found: Break) -> dict[str, object]:
+    return vars(found) | {
+        "stream": stream.name,
+        "began_at": stream.time(found.began_index),
+        "began_index": stream.row(found.began_index),
+        "began_between": [stream.time(index) for index in found.began_between],
+    }
+
+
+def _line(stream: Finished, found: Break) -> list[str]:
+    from shiftwatch.offline.results import readable
+    from shiftwatch.offline.segmentation.breaks import DOUBT
+
+    began, first, last = (
+        str(stream.time(index, for_people=True))
+        for index in (found.began_index, *found.began_between)
+    )
+    sides = [readable(found.before), readable(found.after)]
+    if sides[0] == sides[1]:  # a small change on a large level
+        sides = [f"{found.before:.12g}", f"{found.after:.12g}"]
+    return [
+        stream.name,
+        began,
+        f"{first} and {last}",
+        f"{_MEASURES[found.kind]} {sides[0]} → {sides[1]}",
+        "<0.0001" if found.pvalue < 1e-4 else f"{found.pvalue:.2g}",
+        "" if found.significant else DOUBT,
+    ]
