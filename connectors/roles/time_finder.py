@@ -29,6 +29,7 @@ from shiftwatch.connectors.roles.time_readers import (
     StoredDates,
     TimeReader,
     WrittenDates,
+    without_midnight,
     named_periods,
 )
 from shiftwatch.connectors.tables.table import Table
@@ -68,6 +69,11 @@ def find_time(table: Table, options: Options, taken: Collection[int]) -> TimeCho
                 best = WrittenDates(column, date_format=options.date_format)
                 about_time.add(column)
                 break
+    if best is None and options.date_format:
+        raise InputError(
+            f"{table.name} has no column that fits --date-format {options.date_format!r}. "
+            "Correct the format, or name the column with --time."
+        )
     return TimeChoice(best, frozenset(about_time))
 
 
@@ -128,7 +134,7 @@ def _one_column(
         return SplitYears(column)
     if (date_format and _fits(table.sample[column], date_format)) or kind is Kind.DATE:
         reader = WrittenDates(column, date_format=date_format)
-    elif kind is Kind.NUMBER and len(table.header) > 1:
+    elif kind is Kind.NUMBER and (len(table.header) > 1 or words.fold(name) in ("year", "date")):
         is_named = words.names_time(name) or words.fold(name) in words.COUNTER
         leads = all(_is_a_name(table, earlier) for earlier in range(column))
         is_last = column > 0 and Kind.NUMBER not in table.kinds[column + 1 :]
@@ -151,7 +157,7 @@ def _with_clock(
     """The dates in a column, joined by a time of day and a zone from the others."""
     columns = [column]
     example = next((cell for cell in table.sample[column] if cell), "")
-    form = date_form(shape_of(example.removesuffix("T00:00:00")))
+    form = date_form(shape_of(without_midnight(example)))
     if form is None or "hour" not in form.spans:
         clocks = [c for c in free if table.kinds[c] is Kind.CLOCK]
         named = [c for c in clocks if words.names_time(table.header[c]) or c == column + 1]

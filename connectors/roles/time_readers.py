@@ -78,6 +78,11 @@ def _bounded(column: Column, low: float, high: float, what: str) -> tuple[Floats
     return np.where(present, numbers, max(low, 1)), present
 
 
+def without_midnight(date: str) -> str:
+    """Exported dates often come with a midnight, which a column of times then replaces."""
+    return date.strip().removesuffix("T00:00:00").removesuffix(" 00:00:00")
+
+
 class WrittenDates(TimeReader):
     """Dates as text, with the time of day and the zone in the same column or in others."""
 
@@ -99,11 +104,10 @@ class WrittenDates(TimeReader):
             return _stored(first)
         cells, *others = (as_text(rows.columns[column]) for column in self.columns)
         for more in others:
-            # A spreadsheet's dates come with a midnight, which the time column replaces.
             cells = [
                 cell
                 if not extra.strip() or not cell.strip()
-                else f"{cell.strip().removesuffix('T00:00:00')} {extra.strip()}"
+                else f"{without_midnight(cell)} {extra.strip()}"
                 for cell, extra in zip(cells, more, strict=True)
             ]
         return self._parser.parse(cells)

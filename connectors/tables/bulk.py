@@ -61,9 +61,12 @@ def _parse(
         _has_full_dates(characters, line_ends, ord(delimiter), width, column) for column in dates
     ):
         return None
-    # Older releases round the last digit otherwise than Python does, unless told not to.
-    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-    settings: dict[str, Any] = {} if is_exact else {"float_precision": "round_trip"}
+    # Older releases round the last digit otherwise than Python does, unless told not to, and
+    # lend a zone to a time that has none.
+    release = tuple(map(int, pd.__version__.split(".")[:2]))
+    if release < (3, 0) and Plain.ZONED_DATES in plain.values():
+        return None
+    settings: dict[str, Any] = {} if release >= (3, 1) else {"float_precision": "round_trip"}
     settings["na_values"] = {c: _MISSING for c, kind in plain.items() if kind is Plain.NUMBERS}
     try:
         frame = pd.read_csv(

@@ -195,6 +195,7 @@ def test_what_was_left_out_below_is_noted(save):
     ("text", "message"),
     [
         ("", "is empty"),
+        ("year\n1990\n1991\n", "no column of numbers beside the time"),
         ("date,level\n", "no rows of data"),
         ("date,level\n2021-03-15,\n2021-03-16,NA\n", "no column of numbers|every one"),
         (CSV.replace("-2.25", "high"), "line 3: 'high' in level is not a number"),

@@ -90,6 +90,7 @@ def test_numbers_are_known_as_times_without_a_name(header, times, second, pairs)
         ("SEAS YR level\nNDJ 2021 1.5", "2021-12-01"),
         ("#YY MM DD hh mm level\n#yr mo dy hr mn m\n2021 03 25 14 50 1.5", "2021-03-25T14:50:00"),
         ("Date,Time,level\n25/03/2021,14:05,1.5", "2021-03-25T14:05:00"),
+        ("Date,Time,level\n2021-03-25 00:00:00,14:05,1.5", "2021-03-25T14:05:00"),
         ("time level\n2021-03-25 14:05:09 1.5", "2021-03-25T14:05:09"),
         ("<DATE>,<TIME>,level\n20210325,140500,1.5\n20210325,141000,2", "2021-03-25T14:05:00"),
         ("# STN,YYYYMMDD,HH,level\n 260,20210325, 14, 1.5", "2021-03-25T14:00:00"),
@@ -145,6 +146,11 @@ def test_faulty_times(times, message, pairs):
 def test_an_unusual_form_is_read_by_its_format(pairs):
     text = table(["day 84 of 2021", "day 85 of 2021"])
     assert pairs(text, date_format="day %j of %Y") == [("2021-03-25", 0.5), ("2021-03-26", 1.5)]
+
+
+def test_a_format_that_fits_no_column_is_an_error(pairs):
+    with pytest.raises(InputError, match="no column that fits --date-format"):
+        pairs("level\n1.5\n", date_format="%d/%m/%Y")
 
 
 def test_yearly_and_quarterly_rows_among_monthly_ones_are_left_out(pairs):

@@ -1,0 +1,1 @@
+"""Market and climate services, and any other address that is polled."""
