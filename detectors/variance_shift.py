@@ -52,13 +52,10 @@ class VarianceShift(ScanningDetector):
     _CLIP = 3.0
     # A wider spread widens that of the features too, which is no reason to doubt it.
     _TOLERANCE = 2.0
+    _PROPORTIONAL = True
 
     def _prime_features(self, first: Floats) -> None:
         surprise.prime(self._memory.own, first[:, 0].copy())
-
-    def _levelled(self, features: Floats) -> Floats:
-        mean = features.mean()
-        return features / mean - 1 if mean else features
 
     def _is_artefact(self, before: Floats, after: Floats, sign: float) -> bool:
         """A jump in level gives large errors too, but the steps between values stay small."""

@@ -14,3 +14,11 @@ def kernel(function: Function) -> Function:
     Division follows IEEE rules instead of raising, which spares a branch per division.
     """
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: Function) -> Function:
+    """A piece of a kernel, pasted into its callers: in a loop to vectorise, or to take a function.
+
+    numba cannot cache a kernel that passes a function to another.
+    """
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

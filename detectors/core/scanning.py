@@ -19,16 +19,18 @@ from shiftwatch.offline.known_break import rise_pvalue
 #: The fewest observations on each side with which a change can be reviewed.
 SHORTEST_SIDE = 6
 #: A change whose review has a smaller p-value is taken out of the history before a bootstrap.
-_CONFIRMED = 0.02
+_CONFIRMED = 0.001
 
 
 class ScanningDetector(Detector):
     """A subclass says what the features are, and what a shift in one of them means."""
 
     _TABLE: ClassVar[str] = "mean"
-    #: The scan's `clip` and `tolerance`.
+    #: The scan's parameters.
     _CLIP: ClassVar[float] = 5.0
     _TOLERANCE: ClassVar[float] = 1.0
+    _PROPORTIONAL: ClassVar[bool] = False
+    _SELF_NORMALIZED: ClassVar[bool] = False
 
     @abc.abstractmethod
     def _describe(self, before: Floats, after: Floats, channel: int) -> tuple[str, float, float]:
@@ -50,7 +52,8 @@ class ScanningDetector(Detector):
 
     def _levelled(self, features: Floats) -> Floats:
         """One regime's features, made comparable with those of other regimes."""
-        return features - features.mean()
+        mean = features.mean()
+        return features / mean - 1 if self._PROPORTIONAL and mean else features - mean
 
     def _layout(self, columns: int) -> tuple[int, int]:
         return 1, 1
@@ -72,6 +75,8 @@ class ScanningDetector(Detector):
 
     def _prime_scan(self, channel: Record, first: Floats) -> None:
         channel["clip"], channel["tolerance"] = self._CLIP, self._TOLERANCE
+        channel["proportional"] = self._PROPORTIONAL
+        channel["self_normalized"] = self._SELF_NORMALIZED
         scan.prime(channel, first.copy())
 
     def _explain(self, window: Window, statistic: float) -> Alarm | None:
@@ -84,6 +89,7 @@ class ScanningDetector(Detector):
         features = window.features[window.span(start, window.end), channel]
         began, earliest, latest = (start + k for k in date_shift(features, age, sign))
         for each in scans:
+            scan.unlearn(each, float(age))
             scan.restart(each)
         self._restart_features()
 
@@ -121,7 +127,7 @@ class ScanningDetector(Detector):
     def _noise(self, window: Window, series: Floats) -> Sieve:
         """The dependence within regimes, were all alarms true."""
         changes = [a.change for a in self._alarms if a.change.detected_index < window.end]
-        return fit_sieve(self._without(changes, window, series)).cautious(0.5)
+        return fit_sieve(self._without(changes, window, series)).cautious(0.0)
 
     def _without(self, changes: list[Change], window: Window, series: Floats) -> Floats:
         """The series with each regime levelled, less the stretches in which it was changing."""
@@ -149,7 +155,7 @@ class ScanningDetector(Detector):
         def count_alarms(n: int, threshold: float) -> int:
             alarms = 0
             for model in models:
-                replicate = model.draw(n // len(models), rng)
+                replicate = model.draw(n // len(models), rng) + self._PROPORTIONAL
                 scans = np.zeros(1, scan.SCAN)
                 self._prime_scan(scans[0], replicate[:WARM_UP])
                 alarms += scan.count_alarms(scans, replicate, threshold)

@@ -11,7 +11,7 @@ import numpy as np
 from shiftwatch.detectors.kernels.dependence import TERMS
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
 from shiftwatch.detectors.kernels.spread import SHORT
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.compiled import inlined, kernel
 
 PER_OCTAVE = 3
 OCTAVES = 7
@@ -26,6 +26,7 @@ LOCAL_DEGREES = 1.75
 #: A short history cannot rule out dependence: this over its length is added to the correlation.
 DOUBT = 6.0
 MAX_CORRELATION = 0.95
+LARGEST_RATIO, SCALED_FROM = 2.0, 64.0
 
 CANDIDATES = record(
     # Frozen when the candidate opens. An infinite `variance` marks an empty slot.
@@ -35,11 +36,13 @@ CANDIDATES = record(
     recent_variance=(FLOAT, SLOTS),  # the same, or more if the last few errors were large
     correlation=(FLOAT, SLOTS),  # of successive errors, lately
     level_variance=(FLOAT, SLOTS),  # what the error in `level` adds to each prediction error
+    inverse_level=(FLOAT, SLOTS),  # 1 / level where noise grows with the level, else 0
     reference=(FLOAT, SLOTS),  # observations behind `level`
     experience=(FLOAT, SLOTS),  # observations behind `variance` and `coefficients`
     # Sums over the prediction errors since.
     age=(FLOAT, SLOTS),
     total=(FLOAT, SLOTS),
+    departure=(FLOAT, SLOTS),  # of the values themselves from `level`
     squares=(FLOAT, SLOTS),
     steps=(FLOAT, SLOTS),  # squared differences of successive errors
     last=(FLOAT, SLOTS),
@@ -55,6 +58,23 @@ def slot_for(position: int) -> int:
     return PER_OCTAVE * OCTAVES + (position >> OCTAVES) % OLDEST
 
 
+@inlined
+def _scaled_age(c: Record, s: int) -> float:
+    """The age, times the ratio of the window's level to the frozen one where noise grows with it.
+
+    That puts the comparison on a logarithmic scale, on which a fall shows as readily as a rise.
+    """
+    # A young window's level is too uncertain to scale by, so the effect comes in with age.
+    scaled = c.age[s] + c.departure[s] * c.inverse_level[s] * min(c.age[s] / SCALED_FROM, 1.0)
+    return float(min(max(scaled, c.age[s] / LARGEST_RATIO), c.age[s] * LARGEST_RATIO))
+
+
+@inlined
+def _least_variance(c: Record, s: int) -> float:
+    """A lower bound on the variance of a candidate's total."""
+    return float(_scaled_age(c, s) * (c.variance[s] + c.age[s] * c.level_variance[s]))
+
+
 @kernel
 def accumulate(candidates: Record, model: Record, value: float, bound: float) -> bool:
     """Add one observation to every candidate, and say whether any could be over `bound`.
@@ -66,6 +86,7 @@ def accumulate(candidates: Record, model: Record, value: float, bound: float) ->
     over = False
     for s in range(SLOTS):
         error = value - c.level[s]
+        c.departure[s] += error
         for j in range(TERMS):
             error -= c.coefficients[j, s] * (model.regressors[j] - c.level[s])
         c.steps[s] += min(c.age[s], 1.0) * (error - c.last[s]) ** 2
@@ -73,13 +94,12 @@ def accumulate(candidates: Record, model: Record, value: float, bound: float) ->
         c.squares[s] += error * error
         total, age = c.total[s] + error, c.age[s] + 1
         c.total[s], c.age[s] = total, age
-        floor = age * (c.variance[s] + age * c.level_variance[s])
-        over |= (total * total > bound * floor) & (age >= MIN_AGE)
+        over |= (total * total > bound * _least_variance(c, s)) & (age >= MIN_AGE)
     return over
 
 
 @kernel
-def evidence(candidates: Record, s: int, tolerance: float) -> float:
+def evidence(candidates: Record, s: int, tolerance: float, uncentred: bool) -> float:
     """A squared two-sample t ratio for candidate s, put on the chi-squared scale.
 
     The window's own variance counts once it is `tolerance` times the frozen one, so that a burst
@@ -97,22 +117,26 @@ def evidence(candidates: Record, s: int, tolerance: float) -> float:
     correlation = min(correlation, MAX_CORRELATION)
     # A young window cannot measure its own variance, so it leans on that of its neighbours.
     expected = c.variance[s] + (c.recent_variance[s] - c.variance[s]) * SHORT / (SHORT + age)
-    long_run = max(expected, scatter / (age - 1) / tolerance)
+    own_variance = c.squares[s] / age if uncentred else scatter / (age - 1)
+    long_run = max(expected, own_variance / tolerance)
     long_run *= (1 + correlation) / (1 - correlation)
     variance = long_run / age + max(c.level_variance[s], long_run / c.reference[s])
+    variance *= _scaled_age(c, s) / age
     degrees = 1 / (PER_DEGREE / (c.experience[s] + age) + 1 / (LOCAL_DEGREES * age))
     return float(degrees * np.log1p((c.total[s] / age) ** 2 / variance / degrees))
 
 
 @kernel
-def strongest(candidates: Record, tolerance: float, bound: float) -> tuple[float, int]:
+def strongest(
+    candidates: Record, tolerance: float, uncentred: bool, bound: float
+) -> tuple[float, int]:
     """The largest statistic and its slot, looking only at candidates that could pass `bound`."""
     c = candidates
     best, best_slot = 0.0, 0
     for s in range(SLOTS):
-        floor = c.age[s] * (c.variance[s] + c.age[s] * c.level_variance[s])
+        floor = _least_variance(c, s)
         if c.age[s] >= MIN_AGE and floor < np.inf and c.total[s] ** 2 > bound * floor:
-            statistic = evidence(c, s, tolerance)
+            statistic = evidence(c, s, tolerance, uncentred)
             if statistic > best:
                 best, best_slot = statistic, s
     return best, best_slot

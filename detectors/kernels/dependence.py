@@ -7,13 +7,15 @@ turbulent stretch does not decide the fit alone.
 
 import numpy as np
 
-from shiftwatch.detectors.kernels.records import FLOAT, Record, record
+from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
 from shiftwatch.offline.compiled import kernel
 
 LAGS = 2
 DECAYS = (0.7, 0.93)
 TERMS = LAGS + len(DECAYS)
 MEMORY = 1000.0
+#: The distinct cross-products.
+LESSON = (TERMS + 1) * (TERMS + 2) // 2
 
 # A term enters gradually as its squared t ratio goes from this value to twice that. Missing a
 # positive term causes false alarms and missing a negative one does not, hence the asymmetry.
@@ -114,3 +116,20 @@ def refit(model: Record) -> None:
         persistence += model.coefficients[j]
     model.persistence = min(persistence + CAUTION * np.sqrt(uncertainty), 1.0)
     model.coefficients[0] += model.persistence - persistence
+
+
+@kernel
+def remember(model: Record, lesson: Floats) -> None:
+    for i in range(TERMS + 1):
+        for j in range(i + 1):
+            lesson[i * (i + 1) // 2 + j] = model.products[i, j]
+
+
+@kernel
+def recall(model: Record, lesson: Floats, count: float) -> None:
+    """Return to the cross-products that `remember` kept, of `count` observations."""
+    for i in range(TERMS + 1):
+        for j in range(i + 1):
+            model.products[i, j] = lesson[i * (i + 1) // 2 + j]
+    model.count = count
+    refit(model)

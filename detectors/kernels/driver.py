@@ -7,13 +7,13 @@ single buffer: a head, a scan per channel, the history ring, and the detector's 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.detectors.kernels import scan
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
 from shiftwatch.detectors.kernels.scan import SCAN
+from shiftwatch.offline.compiled import inlined
 
 Bytes: TypeAlias = NDArray[np.uint8]
 #: Takes the detector's own record, a standardised observation and the features to fill in.
@@ -41,7 +41,8 @@ HEAD_BYTES = HEAD.itemsize
 SCAN_BYTES = SCAN.itemsize
 
 
-def _drive(
+@inlined
+def drive(
     extract: Extract, own_type: Any, memory: Bytes, rows: Floats, trace: Floats
 ) -> tuple[int, float]:
     """Take rows up to the first alarm; return how many, and the last statistic.
@@ -76,7 +77,3 @@ def _drive(
         if statistic > head.threshold:
             return i + 1, statistic
     return len(rows), statistic
-
-
-# Inlined, because numba cannot cache a kernel that passes a function to another.
-drive: Callable[..., tuple[int, float]] = numba.njit(inline="always")(_drive)

@@ -10,7 +10,7 @@ from shiftwatch.detectors.kernels.candidates import (
     slot_for,
     strongest,
 )
-from shiftwatch.detectors.kernels.dependence import DEPENDENCE, TERMS
+from shiftwatch.detectors.kernels.dependence import DEPENDENCE, LESSON, TERMS
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
 from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
 from shiftwatch.offline.compiled import kernel
@@ -20,10 +20,15 @@ MIN_REFERENCE = 8
 LEVEL_MEMORY = 2000
 SHORT_MEMORY = 64
 REFIT_EVERY = 16
+#: Of the recent variance. Without a floor, a run of zeros in skewed noise would count as a fall.
+SELF_NORMALIZED_FLOOR = 0.6
+HARMFUL_SHARE = 0.035
 
 SCAN = record(
     clip=FLOAT,  # prediction errors are cut off at this many standard deviations
     tolerance=FLOAT,  # see candidates.evidence
+    proportional=FLOAT,  # 1 if the values are positive and their noise grows with their level
+    self_normalized=FLOAT,  # 1 if a window is measured against its own sum of squares
     seen=INT,
     regime=INT,  # observations since the last restart
     level=FLOAT,
@@ -39,6 +44,7 @@ SCAN = record(
     winner=INT,  # its slot
     model=DEPENDENCE,
     candidates=CANDIDATES,
+    lessons=(FLOAT, (SLOTS, LESSON)),  # the model when each candidate opened
 )
 
 
@@ -54,9 +60,32 @@ def _begin_regime(scan: Record, level: float) -> None:
 
 @kernel
 def restart(scan: Record) -> None:
-    """Forget the level, and keep what was learned about variance and dependence."""
+    """Forget the level, and keep what was learned about the noise."""
     a, b, c = scan.recent[0], scan.recent[1], scan.recent[2]
     _begin_regime(scan, max(min(a, b), min(max(a, b), c)))
+
+
+@kernel
+def unlearn(scan: Record, age: float) -> None:
+    """Take back what the model has learned since a change began, about `age` observations ago.
+
+    All that time the change has looked like persistence, which would hide the next one. A change that
+    is a small part of its regime's variation cannot do that, and stays: the alarm may be false, and
+    a model that never learned from its false alarms would repeat them.
+    """
+    c = scan.candidates
+    # The winning candidate may have opened a little late, so prefer the next older one.
+    slot, distance = -1, np.inf
+    for s in range(SLOTS):
+        beyond = c.age[s] - age if c.age[s] > age else 1e6 + age - c.age[s]
+        if c.variance[s] < np.inf and beyond < distance:
+            slot, distance = s, beyond
+    if slot < 0:
+        return
+    variation = c.departure[slot] ** 2 / c.age[slot]
+    if variation > HARMFUL_SHARE * scan.regime * c.variance[slot]:
+        dependence.recall(scan.model, scan.lessons[slot], c.experience[slot])
+        scan.score_products = scan.score_squares * c.correlation[slot]
 
 
 @kernel
@@ -74,12 +103,16 @@ def _open_candidate(scan: Record) -> None:
     # The long memory is the most precise; the shorter ones overrule it when it is plainly stale.
     c.variance[s] = max(min(spread.long, 1.5 * spread.medium), spread.short / 1.4)
     c.recent_variance[s] = max(c.variance[s], 1.1 * spread.short)
+    if scan.self_normalized:
+        c.variance[s] = c.recent_variance[s] = SELF_NORMALIZED_FLOOR * spread.short
     lately = scan.score_products / (scan.score_squares + TINY)
+    dependence.remember(model, scan.lessons[s])
     c.correlation[s] = max(lately - 1.25 / np.sqrt(min(scan.seen, 2 * SHORT_MEMORY)), 0.0)
     c.level_variance[s] = scan.level_variance * (1 - model.persistence) ** 2
+    c.inverse_level[s] = scan.proportional / (abs(scan.level) + TINY)
     c.reference[s] = min(scan.regime, 2 * LEVEL_MEMORY)
     c.experience[s] = model.count
-    c.age[s] = c.total[s] = c.squares[s] = c.steps[s] = 0.0
+    c.age[s] = c.total[s] = c.departure[s] = c.squares[s] = c.steps[s] = 0.0
 
 
 @kernel
@@ -89,13 +122,18 @@ def step(scan: Record, value: float, bound: float) -> float:
     scan.recent[scan.seen % 3] = value
     prediction = dependence.predict(model, scan.level)
     error = clip(spread, value - prediction, scan.clip)
-    clipped = scan.clipped = prediction + error
+    # However wild the prediction, clipping moves a value only toward what came before it.
+    low = min(value, scan.level, model.regressors[0])
+    high = max(value, scan.level, model.regressors[0])
+    clipped = scan.clipped = min(max(prediction + error, low), high)
 
     statistic = 0.0
     if scan.regime >= MIN_REFERENCE:
         _open_candidate(scan)
         if accumulate(scan.candidates, model, clipped, bound):
-            statistic, scan.winner = strongest(scan.candidates, scan.tolerance, bound)
+            statistic, scan.winner = strongest(
+                scan.candidates, scan.tolerance, scan.self_normalized > 0, bound
+            )
 
     variance = spread.short + 0.1 * spread.long
     if scan.regime >= MIN_REFERENCE or 2 <= scan.regime == scan.seen:
@@ -129,5 +167,6 @@ def count_alarms(scans: Record, values: Floats, threshold: float) -> int:
     for value in values:
         if step(scan, value, threshold) > threshold:
             alarms += 1
+            unlearn(scan, scan.candidates.age[scan.winner])
             restart(scan)
     return alarms

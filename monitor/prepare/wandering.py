@@ -36,6 +36,8 @@ def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nat
     smooth = _without_jumps(steps)
     if np.ptp(smooth) < 1e-9:
         return "steady"  # constant between jumps
+    if _is_dominated_by_trend(values):
+        return "wandering"
     lag = int(np.clip(n // 8, 4, 32))
     growth = _growth(values, lag)
     try:
@@ -58,6 +60,14 @@ def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nat
     if (walks or trends) and growth > (0.35 if so_far is None else 0.5):
         return "wandering"
     return so_far
+
+
+def _is_dominated_by_trend(values: Floats) -> bool:
+    """Whether nearly every eighth of the series moves the same way, as no few shifts can make it."""
+    if len(values) < 64:
+        return False
+    moves = values[len(values) // 8 :] - values[: -(len(values) // 8)]
+    return bool(max(np.mean(moves > 0), np.mean(moves < 0)) > 0.93)
 
 
 def _typical(moves: Floats) -> float:
