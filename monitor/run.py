@@ -16,6 +16,7 @@ from shiftwatch.monitor.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
+    from plotly.graph_objects import Figure
 
 _PROGRESS_STEP = 16_384
 
@@ -52,6 +53,12 @@ class Run:
 
         rows = [[getattr(alert, name) for name in FIELDS] for alert in self.alerts]
         return pd.DataFrame(rows, columns=list(FIELDS)).astype({"pvalue": float})
+
+    def plot(self, stream: str | None = None) -> "Figure":
+        """A plotly figure of a stream: by default, the one with the most alerts that stand."""
+        from shiftwatch.monitor.web.views.notebook import plot
+
+        return plot(self, stream)
 
     def __repr__(self) -> str:
         several = len(self._streams) > 1

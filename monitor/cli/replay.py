@@ -39,6 +39,7 @@ def replay(
     from shiftwatch.monitor.joining import columns_to_read
     from shiftwatch.monitor.run import replay_reading
     from shiftwatch.monitor.settings import Settings
+    from shiftwatch.monitor.web.destination import check_destination
 
     settings = Settings.parse(
         detect=detect,
@@ -49,6 +50,8 @@ def replay(
         recalibrate=recalibrate,
         seed=seed,
     )
+    if report is not None:
+        check_destination(report)
     columns = columns_to_read(column or (), settings)
     reading = connectors.read(source, columns=columns, time=time, key=key, date_format=date_format)
     with progress_bar("replaying", reading.size) as progress:
@@ -60,6 +63,12 @@ def replay(
     tally = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
     seen = sum(stream.n_seen for stream in run._streams.values())
     note(f"{seen:,} observations; alerts: {tally or 'none'}")
+    if report is not None:
+        from shiftwatch.monitor.web.report import write_report
+        from shiftwatch.monitor.web.views.replayed import records_of
+
+        write_report(report, records_of(run), len(run._streams))
+        note(f"wrote {report}")
     if fail_on_alert and statuses.keys() - {"retracted"}:
         raise typer.Exit(ALERTED)
 

@@ -1,0 +1,1 @@
+"""The dashboard, and reports that hold the same views in one file."""

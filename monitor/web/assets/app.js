@@ -1,0 +1,78 @@
+// Chooses the view from the address, and keeps it up to date.
+
+const POLL_MILLISECONDS = 2000;
+
+function start() {
+  const report = JSON.parse(document.getElementById("report").textContent);
+  const source = report ? reportSource(report) : serverSource();
+  const [main, pulse, trouble] = ["main", "#pulse", "#trouble"].map((s) => document.querySelector(s));
+  const app = { source, refresh };
+  const siteTitle = document.title;
+  let view = null;
+  let revision = null;
+  let updates = Promise.resolve();
+
+  function showStatus(status, problem) {
+    if (pulse.textContent !== status) fill(pulse, status);
+    if (trouble.textContent !== (problem ?? "")) fill(trouble, problem);
+    trouble.hidden = !problem;
+  }
+
+  // Updates run one after another, so that a slow answer never replaces a newer one.
+  function refresh() {
+    const asked = view;
+    updates = updates.then(async () => {
+      try {
+        if (asked === view) await view.update();
+        if (asked === view) main.ariaBusy = false;
+      } catch (error) {
+        revision = null;
+        showStatus(pulse.textContent, error.message);
+      }
+    });
+    return updates;
+  }
+
+  function navigate() {
+    const isFirst = !view;
+    const home = source.onlyStream ? { stream: source.onlyStream } : {};
+    const route = new URLSearchParams(location.hash.slice(1) || home);
+    const section = route.get("view") === "alerts" ? "alerts" : "streams";
+    const build = section === "alerts" ? alertsView : route.has("stream") ? streamView : overviewView;
+    view?.close?.();
+    view = build(app, route);
+    fill(main, view.nodes).ariaBusy = true;
+    document.title = `${view.title} · ${siteTitle}`;
+    for (const link of document.querySelectorAll("nav a")) {
+      link.ariaCurrent = link.dataset.view === section ? "page" : null;
+    }
+    scrollTo(0, 0);
+    if (!isFirst) main.focus({ preventScroll: true });
+    if (!isFirst || !source.isLive) refresh();
+  }
+
+  async function poll() {
+    const began = performance.now();
+    try {
+      if (!document.hidden || revision === null) {
+        const latest = await source.pulse();
+        showStatus(latest.status, latest.problem && capitalised(latest.problem));
+        if (latest.revision !== revision) {
+          revision = latest.revision;
+          await refresh();
+        }
+      }
+    } catch (error) {
+      showStatus("Offline", error.message);
+    }
+    // The busier the server, the less it is asked: it has data to read too.
+    setTimeout(poll, Math.max(POLL_MILLISECONDS, 4 * Math.min(performance.now() - began, 5000)));
+  }
+
+  addEventListener("hashchange", navigate);
+  navigate();
+  if (source.isLive) poll();
+  else showStatus("Report");
+}
+
+start();

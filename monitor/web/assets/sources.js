@@ -1,0 +1,76 @@
+// Where the views get their content: the server, or the report's own file.
+
+const ALERTS_A_PAGE = 50;
+
+function serverSource() {
+  async function ask(path, options) {
+    let reply;
+    try {
+      reply = await fetch(path, { signal: AbortSignal.timeout(30000), ...options });
+    } catch {
+      throw new Error("The dashboard's server does not answer. What you see may be out of date.");
+    }
+    if (reply.ok) return reply;
+    const { detail } = await reply.json().catch(() => ({}));
+    throw new Error(capitalised(detail ?? `The server answered ${reply.status}.`));
+  }
+  const get = async (path, fields = {}) => (await ask(`page/${path}?${query(fields)}`)).json();
+  return {
+    isLive: true,
+    pulse: () => get("pulse"),
+    summaries: () => get("streams"),
+    stream: (name, alert, zoom) =>
+      get("stream", { name, alert, start: zoom && `${zoom[0]}`, end: zoom && `${zoom[1]}` }),
+    alerts: (filter, offset) => get("alerts", { ...filter, offset, limit: ALERTS_A_PAGE }),
+    csv: (filter) => `api/alerts.csv?${query(filter)}`,
+    plotly: async () => (await ask("page/plotly.js")).text(),
+    acknowledge: (id, note) =>
+      ask(`api/alerts/${encodeURIComponent(id)}/acknowledgement`, {
+        method: "PUT",
+        headers: { "Content-Type": "application/json" },
+        body: JSON.stringify({ note }),
+      }),
+  };
+}
+
+function reportSource(report) {
+  function unpack(text) {
+    const binary = atob(text);
+    const bytes = new Uint8Array(binary.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+    return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+  }
+  const matching = ({ acknowledged, ...fields }) =>
+    report.alerts.filter(
+      (alert) =>
+        Object.entries(fields).every(([name, value]) => !value || alert[name] === value) &&
+        (!acknowledged || acknowledged === `${alert.acknowledgement !== null}`),
+    );
+  const distinct = (values) => [...new Set(values)].sort();
+  let download = null;
+  return {
+    isLive: false,
+    onlyStream: report.summaries.length === 1 ? report.summaries[0].name : null,
+    summaries: async () => report.summaries,
+    async stream(name) {
+      const position = report.summaries.findIndex((summary) => summary.name === name);
+      return position < 0 ? null : unpack(report.streams[position]).json();
+    },
+    async alerts(filter, offset) {
+      const alerts = matching(filter);
+      return {
+        alerts: alerts.slice(offset, offset + ALERTS_A_PAGE),
+        total: alerts.length,
+        streams: distinct(report.summaries.map((summary) => summary.name)),
+        detectors: distinct(report.alerts.map((alert) => alert.detector)),
+      };
+    },
+    csv(filter) {
+      if (download) URL.revokeObjectURL(download);
+      const lines = [report.columns, ...matching(filter).map((alert) => alert.csv)];
+      download = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
+      return download;
+    },
+    plotly: () => unpack(report.plotly).text(),
+  };
+}

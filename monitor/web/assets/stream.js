@@ -1,0 +1,114 @@
+// One stream: its chart, alerts, preparation and regimes.
+
+const ALERTS_A_STREAM = 10;
+
+function preparationList(sentences) {
+  return sentences.flatMap((sentence) => {
+    const [, subject = "", text] = sentence.match(/^(?:(.*?): )?(.*)$/s);
+    return [element("dt", {}, capitalised(subject)), element("dd", {}, text)];
+  });
+}
+
+function regimeTable(regimes) {
+  const row = (tag) => (cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
+  const head = element("thead", {}, row("th")(["From", "To", "Count", "Level", "σ"]));
+  return element("table", {}, head, element("tbody", {}, regimes.map(row("td"))));
+}
+
+function chartFootnote({ kept, thinned, summary }, chosen, isLive) {
+  const closer = isLive ? "; zoom in for every observation" : "";
+  return [
+    chosen && !chosen.window && "This alert is older than the observations that are kept.",
+    "A detector raises an alarm when its statistic crosses its threshold.",
+    kept < summary.observations && `The latest ${counted(kept, "observation")} are kept.`,
+    thinned && `Lines are thinned to the highs and lows of each stretch${closer}.`,
+  ].filter(Boolean).join(" ");
+}
+
+function streamView(app, route) {
+  const { source } = app;
+  const [name, chosenId] = [route.get("stream"), route.get("alert")];
+  let content = null;
+  let drawn = null;
+
+  const chart = streamChart(source, () => source.isLive && content.thinned && app.refresh());
+  const card = (...children) => element("section", { class: "card", hidden: true }, ...children);
+  const alertList = () => {
+    const node = element("ul", { class: "alerts" });
+    return { node, show: liveList(node, (alert) => alert.id, (alert) => alertItem(alert, app)) };
+  };
+  const [featured, others] = [alertList(), alertList()];
+  const badge = element("span");
+  const facts = element("p", { class: "muted" });
+  const footnote = element("small", { class: "footnote" });
+  const allAlerts = element("a", { href: linkTo({ view: "alerts", stream: name }) });
+  const more = element("div", { class: "more" }, allAlerts);
+  const preparation = element("dl", { class: "preparation" });
+  const regimes = element("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Regimes" });
+  const cards = {
+    empty: card(),
+    featured: card(featured.node),
+    chart: card(chart.nodes, footnote),
+    alerts: card(element("h2", {}, "Alerts"), others.node, more),
+    preparation: card(element("h2", {}, "How it is prepared"), preparation),
+    regimes: card(element("h2", {}, "Regimes of what is watched"), regimes),
+  };
+
+  function describe({ summary, alerts }) {
+    const standing = alerts.filter((alert) => alert.status !== "retracted").length;
+    const last = summary.time && `last value ${summary.reading} at ${summary.time}`;
+    const parts = [counted(summary.observations, "observation"), last, !standing && last && "no change found"];
+    fill(badge, stateBadge(summary.state)).title = STATES[summary.state];
+    fill(
+      facts,
+      parts.filter(Boolean).join(" · "),
+      summary.problem && element("small", { class: "problem" }, summary.problem),
+    );
+  }
+
+  return {
+    title: name,
+    nodes: [
+      element("div", { class: "heading" }, element("h1", {}, name), badge, facts),
+      cards.empty,
+      cards.featured,
+      cards.chart,
+      cards.alerts,
+      element("div", { class: "columns" }, cards.preparation, cards.regimes),
+    ],
+    close: chart.close,
+    async update() {
+      content = await source.stream(name, chosenId, chart.zoom());
+      const note = content
+        ? ["No data yet", "The chart appears with the first observation."]
+        : ["No such stream", "It may have been renamed or removed. The others are under Streams."];
+      fill(cards.empty, emptyNote(...note)).hidden = Boolean(content?.figure);
+      if (!content) return;
+
+      const { alerts, figure } = content;
+      const chosen = alerts.find((alert) => alert.id === chosenId);
+      const lead = chosen ?? alerts.find((alert) => alert.status !== "retracted");
+      describe(content);
+      featured.show(lead ? [{ ...lead, isChosen: lead === chosen }] : []);
+      others.show(alerts.filter((alert) => alert !== lead).slice(0, ALERTS_A_STREAM));
+      fill(cards.alerts.firstChild, lead ? "Other alerts" : "Alerts");
+      fill(allAlerts, "All alerts of this stream");
+      more.hidden = alerts.length <= ALERTS_A_STREAM;
+      fill(preparation, preparationList(content.preparation));
+      fill(regimes, regimeTable(content.regimes));
+      fill(footnote, chartFootnote(content, chosen, source.isLive));
+      cards.featured.hidden = !lead;
+      cards.chart.hidden = !figure;
+      cards.alerts.hidden = !others.node.firstChild;
+      cards.preparation.hidden = !content.preparation.length;
+      cards.regimes.hidden = !content.regimes.length;
+
+      const text = JSON.stringify(figure);
+      if (figure && text !== drawn) {
+        const goesToAlert = drawn === null && chosen?.window;
+        await (goesToAlert ? chart.show(content, chosen.window) : chart.show(content));
+        drawn = text;
+      }
+    },
+  };
+}

@@ -1,0 +1,98 @@
+"""What the views need to know about a stream, whether it was replayed or stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shiftwatch.connectors import TimeAxis
+from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
+from shiftwatch.offline.inputs import Floats, Integers
+
+#: How many of a stream's latest observations its sparkline covers.
+RECENT = 250
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    at: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An alert, and what a person made of it."""
+
+    alert: Alert
+    acknowledgement: Acknowledgement | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A stream's row in the overview. `recent` holds its latest values, the last at `last_tick`."""
+
+    name: str
+    state: str
+    axis: TimeAxis
+    n_seen: int
+    last_tick: int | None
+    recent: Floats
+    last_alert: Alert | None
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class Watched:
+    """What the detectors saw and made of each observation; NaN where nothing is known."""
+
+    transform: str
+    prepared: Floats
+    statistics: dict[str, Floats] = field(default_factory=dict)
+    thresholds: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def from_traces(cls, traces: Sequence[Trace], first_index: int, count: int) -> "Watched":
+        """Lay traces over `count` observations from `first_index` on; later ones cover earlier."""
+        watched = cls(traces[-1].transform if traces else "none", np.full(count, np.nan))
+        for trace in traces:
+            offset = trace.first_index - first_index
+            start, stop = max(offset, 0), min(offset + len(trace.prepared), count)
+            if start >= stop:
+                continue
+            here, there = slice(start, stop), slice(start - offset, stop - offset)
+            # What an earlier transform made is in other units, and cannot share an axis.
+            same_units = trace.transform == watched.transform
+            watched.prepared[here] = trace.prepared[there] if same_units else np.nan
+            for name, statistic in trace.statistics.items():
+                if name not in watched.statistics:
+                    watched.statistics[name] = np.full(count, np.nan)
+                    watched.thresholds[name] = np.full(count, np.nan)
+                watched.statistics[name][here] = statistic[there]
+                watched.thresholds[name][here] = trace.thresholds[name]
+        return watched
+
+
+@dataclass(frozen=True)
+class Record:
+    """A stream's kept observations, the first of which has `first_index`, and all said of them."""
+
+    summary: Summary
+    first_index: int
+    times: Integers
+    values: Floats
+    watched: Watched
+    calibrations: Sequence[Calibration]
+    #: In the order of detection.
+    entries: Sequence[Entry]
+    preparation: Sequence[str]
+
+    @property
+    def is_prepared(self) -> bool:
+        """Whether the detectors saw something other than the values as read."""
+        known = ~np.isnan(self.watched.prepared)
+        return bool((self.watched.prepared[known] != self.values[known]).any())
+
+    @property
+    def standing(self) -> list[Alert]:
+        return [entry.alert for entry in self.entries if entry.alert.status != "retracted"]

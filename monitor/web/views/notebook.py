@@ -1,0 +1,52 @@
+"""A replay's chart as a plotly figure, which a notebook displays."""
+
+from difflib import get_close_matches
+
+from plotly.graph_objects import Figure
+
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.run import Run
+from shiftwatch.monitor.web.views.canvas import Palette, literal
+from shiftwatch.monitor.web.views.chart import chart
+from shiftwatch.monitor.web.views.replayed import record_of
+from shiftwatch.offline import plots
+
+_ON_WHITE = Palette(
+    data=plots.DATA,
+    level=plots.FIT,
+    band="rgba(0, 114, 178, 0.16)",
+    alert=plots.ALERT,
+    interval="rgba(213, 94, 0, 0.2)",
+    quiet=plots.QUIET,
+    text="#1c2530",
+    grid="#edf0f3",
+    paper="white",
+)
+_TITLE, _LEGEND = 48, 64
+
+
+def plot(run: Run, stream: str | None) -> Figure:
+    streams = run._streams
+    if stream is None:
+        stream = max(streams, key=lambda name: _standing(run, name))
+    elif stream not in streams:
+        names = get_close_matches(str(stream), streams, n=8, cutoff=0)
+        others = ", …" * (len(streams) > len(names))
+        raise SettingsError(
+            f"there is no stream {stream!r}; choose from {', '.join(names)}{others}."
+        )
+    figure = Figure(chart(record_of(stream, streams[stream]), _ON_WHITE))
+    among = f"  (1 of {len(streams)} streams; choose with plot(stream=…))" * (len(streams) > 1)
+    figure.update_layout(
+        template="none",
+        title={"text": literal(stream) + among, "x": 0.01},
+        height=figure.layout.height + _TITLE + _LEGEND,
+        margin={"t": _TITLE, "b": figure.layout.margin.b + _LEGEND},
+        showlegend=True,
+        legend={"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
+    )
+    return figure
+
+
+def _standing(run: Run, name: str) -> int:
+    return sum(alert.status != "retracted" for alert in run._streams[name].alerts.values())
