@@ -29,8 +29,8 @@ from shiftwatch.connectors.roles.time_readers import (
     StoredDates,
     TimeReader,
     WrittenDates,
-    without_midnight,
     named_periods,
+    without_midnight,
 )
 from shiftwatch.connectors.tables.table import Table
 
