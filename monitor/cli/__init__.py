@@ -8,6 +8,7 @@ from shiftwatch.monitor.cli.failures import exit_status_of
 from shiftwatch.monitor.cli.read import read
 from shiftwatch.monitor.cli.replay import replay
 from shiftwatch.monitor.cli.segment import segment
+from shiftwatch.monitor.cli.serve import serve
 from shiftwatch.monitor.cli.test import test
 from shiftwatch.monitor.cli.watch import watch
 
@@ -18,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (replay, watch, segment, test, read):
+for command in (replay, watch, segment, test, read, serve):
     app.command()(command)
 
 

@@ -64,10 +64,9 @@ def replay(
     seen = sum(stream.n_seen for stream in run._streams.values())
     note(f"{seen:,} observations; alerts: {tally or 'none'}")
     if report is not None:
-        from shiftwatch.monitor.web.report import write_report
-        from shiftwatch.monitor.web.views.replayed import records_of
+        from shiftwatch.monitor.web.report import write_run_report
 
-        write_report(report, records_of(run), len(run._streams))
+        write_run_report(run, report)
         note(f"wrote {report}")
     if fail_on_alert and statuses.keys() - {"retracted"}:
         raise typer.Exit(ALERTED)

@@ -1,1 +1,46 @@
-"""The dashboard, and reports that hold the same views in one file."""
+"""The dashboard, and reports that hold the same views in one file.
+
+What is heavy is imported when it is used, so that the command line starts quickly.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+__all__ = ["serving", "write_state_report"]
+
+
+@contextmanager
+def serving(state_path: str | os.PathLike[str], address: str) -> Iterator[str]:
+    """Serve a state file's dashboard at `[HOST:]PORT` from a background thread, and give its URL.
+
+    If the environment has SHIFTWATCH_TOKEN, every request must carry it.
+
+    Raises:
+        SettingsError: The address is malformed, in use, or open to others without a token.
+    """
+    from shiftwatch.monitor.web.server.address import Address
+
+    checked = Address.parse(address)
+
+    from shiftwatch.monitor.store.reader import StoreReader
+    from shiftwatch.monitor.web.server.app import create_app
+    from shiftwatch.monitor.web.server.background import running
+
+    with checked.listen() as listener:
+        app = create_app(StoreReader(state_path), checked.token)
+        with running(app, listener):
+            yield checked.url(listener)
+
+
+def write_state_report(state_path: str | os.PathLike[str], file: str | os.PathLike[str]) -> None:
+    """Write what the dashboard would show of a state file, as one page that works offline."""
+    from shiftwatch.monitor.store.reader import StoreReader
+    from shiftwatch.monitor.web.report import write_report
+    from shiftwatch.monitor.web.views.stored import entry_of, record_of
+
+    reader = StoreReader(state_path)
+    streams = reader.streams()
+    records = (record_of(reader, stream) for stream in streams)
+    write_report(Path(file), records, len(streams), map(entry_of, reader.alerts()))

@@ -31,7 +31,6 @@ def check_destination(file: Path) -> None:
 
 def write_whole(file: Path, text: str) -> None:
     """Replace the file in one step, so that a reader or a full disk never leaves half a page."""
-    check_destination(file)
     draft = _draft_of(file)
     try:
         draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")

@@ -123,7 +123,7 @@ function alertsView(app, route) {
       show(page.alerts);
       controls.hidden = !page.total && !isFiltered;
       download.href = app.source.csv(filter);
-      fill(tally, page.total && `${counted(page.total, "alert")}, newest first`);
+      fill(tally, page.total && `${page.total.toLocaleString("en")}, newest first`);
       fill(position, `${offset + 1}–${offset + page.alerts.length} of ${page.total}`);
       newer.hidden = !offset;
       older.hidden = offset + ALERTS_A_PAGE >= page.total;

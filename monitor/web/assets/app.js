@@ -1,6 +1,7 @@
 // Chooses the view from the address, and keeps it up to date.
 
 const POLL_MILLISECONDS = 2000;
+const STATUSES = { reading: "● Live", stopped: "Stopped", stalled: "Stalled", report: "Report" };
 
 function start() {
   const report = JSON.parse(document.getElementById("report").textContent);
@@ -9,7 +10,6 @@ function start() {
   const app = { source, refresh };
   const siteTitle = document.title;
   let view = null;
-  let revision = null;
   let updates = Promise.resolve();
 
   function showStatus(status, problem) {
@@ -22,12 +22,13 @@ function start() {
   function refresh() {
     const asked = view;
     updates = updates.then(async () => {
+      if (asked !== view) return;
       try {
-        if (asked === view) await view.update();
+        const [{ status, detail }] = await Promise.all([source.health(), view.update()]);
+        showStatus(STATUSES[status], detail && `Reading has stalled: ${detail}.`);
         if (asked === view) main.ariaBusy = false;
       } catch (error) {
-        revision = null;
-        showStatus(pulse.textContent, error.message);
+        showStatus("Out of date", error.message);
       }
     });
     return updates;
@@ -48,31 +49,22 @@ function start() {
     }
     scrollTo(0, 0);
     if (!isFirst) main.focus({ preventScroll: true });
-    if (!isFirst || !source.isLive) refresh();
+    refresh();
   }
 
   async function poll() {
     const began = performance.now();
-    try {
-      if (!document.hidden || revision === null) {
-        const latest = await source.pulse();
-        showStatus(latest.status, latest.problem && capitalised(latest.problem));
-        if (latest.revision !== revision) {
-          revision = latest.revision;
-          await refresh();
-        }
-      }
-    } catch (error) {
-      showStatus("Offline", error.message);
-    }
+    if (!document.hidden) await refresh();
     // The busier the server, the less it is asked: it has data to read too.
-    setTimeout(poll, Math.max(POLL_MILLISECONDS, 4 * Math.min(performance.now() - began, 5000)));
+    setTimeout(poll, Math.max(POLL_MILLISECONDS, 2 * Math.min(performance.now() - began, 5000)));
   }
 
   addEventListener("hashchange", navigate);
   navigate();
-  if (source.isLive) poll();
-  else showStatus("Report");
+  if (source.isLive) {
+    document.addEventListener("visibilitychange", () => document.hidden || refresh());
+    setTimeout(poll, POLL_MILLISECONDS);
+  }
 }
 
 start();

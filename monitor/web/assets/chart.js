@@ -133,7 +133,7 @@ function streamChart(source, onZoom) {
   return {
     nodes: [element("div", { class: "chart-bar" }, key, buttons), plot],
     zoom: () => zoom,
-    show(latest, range = zoom) {
+    show(latest, range) {
       [content, zoom] = [latest, range];
       const { figure, summary } = content;
       const rank = (trace) => KEY_ORDER.indexOf(trace.legendgroup);

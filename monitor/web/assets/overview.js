@@ -111,8 +111,8 @@ function overviewView(app) {
     });
     controls.hidden = !summaries.length;
     table.hidden = !shown.length;
-    const part = shown.length < summaries.length ? `${shown.length} of ` : "";
-    fill(tally, summaries.length && part + counted(summaries.length, "stream"));
+    const all = summaries.length.toLocaleString("en");
+    fill(tally, summaries.length && (shown.length < summaries.length ? `${shown.length} of ${all}` : all));
     const note = summaries.length
       ? ["No stream matches", "Change the search, or the state chosen above."]
       : ["No data yet", "A stream appears here with its first observation."];

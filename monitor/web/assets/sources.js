@@ -6,7 +6,9 @@ function serverSource() {
   async function ask(path, options) {
     let reply;
     try {
-      reply = await fetch(path, { signal: AbortSignal.timeout(30000), ...options });
+      // fetch refuses an address with a password in it, which the page's own may have.
+      const address = new URL(path, location.origin + location.pathname);
+      reply = await fetch(address, { signal: AbortSignal.timeout(30000), ...options });
     } catch {
       throw new Error("The dashboard's server does not answer. What you see may be out of date.");
     }
@@ -17,7 +19,7 @@ function serverSource() {
   const get = async (path, fields = {}) => (await ask(`page/${path}?${query(fields)}`)).json();
   return {
     isLive: true,
-    pulse: () => get("pulse"),
+    health: () => get("health"),
     summaries: () => get("streams"),
     stream: (name, alert, zoom) =>
       get("stream", { name, alert, start: zoom && `${zoom[0]}`, end: zoom && `${zoom[1]}` }),
@@ -50,6 +52,7 @@ function reportSource(report) {
   let download = null;
   return {
     isLive: false,
+    health: async () => ({ status: "report" }),
     onlyStream: report.summaries.length === 1 ? report.summaries[0].name : null,
     summaries: async () => report.summaries,
     async stream(name) {

@@ -15,12 +15,12 @@ function regimeTable(regimes) {
   return element("table", {}, head, element("tbody", {}, regimes.map(row("td"))));
 }
 
-function chartFootnote({ kept, thinned, summary }, chosen, isLive) {
+function chartFootnote({ kept, thinned }, chosen, isLive) {
   const closer = isLive ? "; zoom in for every observation" : "";
   return [
     chosen && !chosen.window && "This alert is older than the observations that are kept.",
-    "A detector raises an alarm when its statistic crosses its threshold.",
-    kept < summary.observations && `The latest ${counted(kept, "observation")} are kept.`,
+    "An alert runs from its start to its detection, where a statistic crossed its threshold.",
+    kept && `The latest ${counted(kept, "observation")} are kept.`,
     thinned && `Lines are thinned to the highs and lows of each stretch${closer}.`,
   ].filter(Boolean).join(" ");
 }
@@ -54,10 +54,9 @@ function streamView(app, route) {
     regimes: card(element("h2", {}, "Regimes of what is watched"), regimes),
   };
 
-  function describe({ summary, alerts }) {
-    const standing = alerts.filter((alert) => alert.status !== "retracted").length;
-    const last = summary.time && `last value ${summary.reading} at ${summary.time}`;
-    const parts = [counted(summary.observations, "observation"), last, !standing && last && "no change found"];
+  function describe({ summary }) {
+    const last = summary.time && `last value ${summary.reading} (${summary.time})`;
+    const parts = [counted(summary.observations, "observation"), last];
     fill(badge, stateBadge(summary.state)).title = STATES[summary.state];
     fill(
       facts,
@@ -73,12 +72,14 @@ function streamView(app, route) {
       cards.empty,
       cards.featured,
       cards.chart,
-      cards.alerts,
       element("div", { class: "columns" }, cards.preparation, cards.regimes),
+      cards.alerts,
     ],
     close: chart.close,
     async update() {
       content = await source.stream(name, chosenId, chart.zoom());
+      const text = JSON.stringify(content);
+      if (text === drawn) return;
       const note = content
         ? ["No data yet", "The chart appears with the first observation."]
         : ["No such stream", "It may have been renamed or removed. The others are under Streams."];
@@ -103,12 +104,9 @@ function streamView(app, route) {
       cards.preparation.hidden = !content.preparation.length;
       cards.regimes.hidden = !content.regimes.length;
 
-      const text = JSON.stringify(figure);
-      if (figure && text !== drawn) {
-        const goesToAlert = drawn === null && chosen?.window;
-        await (goesToAlert ? chart.show(content, chosen.window) : chart.show(content));
-        drawn = text;
-      }
+      const goesToAlert = drawn === null && chosen?.window;
+      if (figure) await chart.show(content, goesToAlert || chart.zoom());
+      drawn = text;
     },
   };
 }

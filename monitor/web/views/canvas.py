@@ -14,6 +14,7 @@ class Palette:
     """The defaults name the page's CSS properties, which follow the reader's theme."""
 
     data: str = "--data"
+    dense: str = "--dense"
     level: str = "--level"
     band: str = "--band"
     alert: str = "--alert"

@@ -34,7 +34,7 @@ def chart(
 ) -> Json:
     """The figure. A long series keeps more detail in `zoom`, or else around its latest alerts."""
     latest = record.standing[::-1][: points // _POINTS_AN_ALERT]
-    closely = [zoom] if zoom else [part for a in latest if (part := around(record, a))]
+    closely = [part for a in latest if (part := around(record, a))] if zoom is None else [zoom]
     canvas = Canvas(palette, has_dates=record.summary.axis.ticks_per_second is not None)
     _Painter(record, canvas, points, closely).paint()
     return canvas.figure()
@@ -58,7 +58,7 @@ class _Painter:
         if alerts:
             self._lane(alerts)
         standing = [alert for alert in alerts if alert.status != "retracted"]
-        as_read = "As read" + " (times in UTC)" * record.summary.axis.utc
+        as_read = "Observations" + " (times in UTC)" * record.summary.axis.utc
         if record.is_prepared:
             self._series(canvas.panel(as_read, 150), record.values, standing)
             factor, sign = watched_unit(record)
@@ -80,7 +80,9 @@ class _Painter:
 
     def _line(self, panel: str, key: str, values: Floats) -> None:
         kept = thin(values, self.points, self.closely)
-        style = {"color": self.canvas.palette.data, "width": 1.5 if len(kept) < 400 else 0.9}
+        # A dense line is a solid mass, and must be paler for what is drawn over it to show.
+        colour = self.canvas.palette.data if len(kept) < 1500 else self.canvas.palette.dense
+        style = {"color": colour, "width": 1.5 if len(kept) < 400 else 1}
         x, y = self._x(self.record.times[kept]), _listed(values[kept])
         hover = "%{y:,.10~g}<extra></extra>"
         self.canvas.draw(panel, key, key, x, y, line=style, hovertemplate=hover, showlegend=False)
@@ -113,7 +115,7 @@ class _Painter:
             canvas.draw(
                 panel,
                 status,
-                "retracted" if gone else f"detected, {status}",
+                status,
                 self._x(ticks[:, 0]),
                 [0] * len(own),
                 mode="markers",
@@ -135,9 +137,7 @@ class _Painter:
             canvas.draw(panel, "start", "likeliest start", x, y, hoverinfo="skip", **style)
         corners = self._x([alert._ticks[end] for alert in standing for end in (2, 2, 3, 3)])
         x, y = _strokes(corners, [low, high, high, low] * len(standing), 4)
-        canvas.draw(
-            panel, "interval", "95% interval of the start", x, y, **_shade(palette.interval)
-        )
+        canvas.draw(panel, "interval", "its 95% interval", x, y, **_shade(palette.interval))
 
     def _regimes(self, panel: str, factor: float) -> None:
         canvas, times, regimes = self.canvas, self.record.times, regimes_of(self.record)
@@ -146,6 +146,10 @@ class _Painter:
         edges = [factor * (r.level + k * r.spread) for r in regimes for k in (-2, 2, 2, -2)]
         x, y = _strokes(corners, edges, 4)
         canvas.draw(panel, "band", "level ± 2σ", x, y, **_shade(canvas.palette.band))
+        for side in (0, 1):
+            x, y = _strokes(self._x(np.ravel(ends)), np.repeat(edges[side::4], 2).tolist())
+            edge = {"color": canvas.palette.level, "width": 0.7}
+            canvas.draw(panel, "band", "level ± 2σ", x, y, line=edge, hoverinfo="skip")
         levels = [factor * regime.level for regime in regimes for _ in range(2)]
         x, y = _strokes(self._x(np.ravel(ends)), levels)
         style = {"color": canvas.palette.level, "width": 2.2}

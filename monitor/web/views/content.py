@@ -8,7 +8,7 @@ from shiftwatch.monitor.alert import phrases
 from shiftwatch.monitor.web.views.canvas import Json, Palette
 from shiftwatch.monitor.web.views.chart import POINTS, chart, watched_unit
 from shiftwatch.monitor.web.views.model import Entry, Record, Summary
-from shiftwatch.monitor.web.views.regimes import Regime, regimes_of
+from shiftwatch.monitor.web.views.regimes import regimes_of
 from shiftwatch.monitor.web.views.thinning import thin
 from shiftwatch.monitor.web.views.timeline import around, places
 
@@ -58,11 +58,11 @@ def stream_content(record: Record, points: int = POINTS, zoom: slice | None = No
     return {
         "summary": summary_content(record.summary),
         "preparation": list(record.preparation),
-        "kept": count,
+        "kept": count if record.first_index else None,
         "thinned": count > points,
         "extent": _window(record, slice(0, count)) if count else None,
         "figure": chart(record, Palette(), points, zoom) if count else None,
-        "regimes": [_regime(record, regime) for regime in reversed(regimes_of(record))],
+        "regimes": _regime_rows(record),
         "alerts": alerts,
     }
 
@@ -73,16 +73,19 @@ def _window(record: Record, part: slice | None) -> list[float] | None:
     return list(places(record.summary.axis, record.times[[part.start, part.stop - 1]]).tolist())
 
 
-def _regime(record: Record, regime: Regime) -> list[str]:
-    factor, sign = watched_unit(record)
-    level, spread = factor * regime.level, factor * regime.spread
-    if 1e-6 < spread < 1e12:
-        decimals = max(2 - math.floor(math.log10(spread)), 0)
-        numbers = [f"{number:z,.{decimals}f}{sign}" for number in (level, spread)]
-    else:
-        numbers = [f"{level:z.7g}{sign}", f"{spread:.3g}{sign}"]
-    ends = map(record.summary.axis.label, record.times[[regime.start, regime.stop - 1]])
-    return [*ends, f"{regime.stop - regime.start:,}", *numbers]
+def _regime_rows(record: Record) -> list[list[str]]:
+    """The latest first. All have the decimals that give a typical spread three digits."""
+    regimes, (factor, sign) = regimes_of(record), watched_unit(record)
+    typical = factor * float(np.median([regime.spread for regime in regimes] or [0]))
+    form = f"z,.{max(2 - math.floor(math.log10(typical)), 0)}f" if 1e-6 < typical < 1e12 else "z.7g"
+    return [
+        [
+            *map(record.summary.axis.label, record.times[[regime.start, regime.stop - 1]]),
+            f"{regime.stop - regime.start:,}",
+            *(f"{factor * number:{form}}{sign}" for number in (regime.level, regime.spread)),
+        ]
+        for regime in reversed(regimes)
+    ]
 
 
 def _reading(value: float) -> str:
@@ -97,8 +100,7 @@ def _sparkline(summary: Summary) -> Json:
     heights = 100 * (values.max() - values[kept]) / span if span else np.full(len(kept), 50)
     points = np.column_stack([kept * step, heights]).round().astype(int)
     began = alert.began_index - (summary.n_seen - len(values)) if alert else -1
-    is_marked = alert is not None and alert.status != "retracted" and began >= 0
     return {
         "points": " ".join(map(str, points.ravel().tolist())),
-        "mark": round(began * step) if is_marked else None,
+        "mark": round(began * step) if 0 <= began < len(values) else None,
     }

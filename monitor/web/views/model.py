@@ -38,6 +38,7 @@ class Summary:
     n_seen: int
     last_tick: int | None
     recent: Floats
+    #: The latest that is not retracted.
     last_alert: Alert | None
     problem: str | None = None
 
@@ -92,6 +93,14 @@ class Record:
         """Whether the detectors saw something other than the values as read."""
         known = ~np.isnan(self.watched.prepared)
         return bool((self.watched.prepared[known] != self.values[known]).any())
+
+    def position(self, index: int, tick: int) -> int | None:
+        """Where among the kept observations this one is, if it is."""
+        position = index - self.first_index
+        if not (0 <= position < len(self.times) and self.times[position] == tick):
+            # A stream that has started again counts afresh, and keeps its earlier alerts.
+            position = int(np.searchsorted(self.times, tick))
+        return position if position < len(self.times) and self.times[position] == tick else None
 
     @property
     def standing(self) -> list[Alert]:

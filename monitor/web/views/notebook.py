@@ -13,6 +13,7 @@ from shiftwatch.offline import plots
 
 _ON_WHITE = Palette(
     data=plots.DATA,
+    dense=plots.QUIET,
     level=plots.FIT,
     band="rgba(0, 114, 178, 0.16)",
     alert=plots.ALERT,

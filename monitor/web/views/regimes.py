@@ -26,8 +26,8 @@ def regimes_of(record: Record) -> list[Regime]:
     values = record.watched.prepared.copy()
     edges = {0, len(values)}
     for alert in record.standing:
-        position = alert.began_index - record.first_index
-        if 0 <= position < len(values):
+        position = record.position(alert.began_index, alert._ticks[1])
+        if position is not None:
             if alert.detector == "shock":
                 values[position] = np.nan
             else:

@@ -1,16 +1,9 @@
 """The view model of a replay."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from shiftwatch.monitor.run import Run, StreamRun
+from shiftwatch.monitor.run import StreamRun
 from shiftwatch.monitor.web.views.model import RECENT, Entry, Record, Summary, Watched
-
-
-def records_of(run: Run) -> Iterator[Record]:
-    for name, stream in run._streams.items():
-        yield record_of(name, stream)
 
 
 def record_of(name: str, stream: StreamRun) -> Record:
@@ -27,7 +20,7 @@ def record_of(name: str, stream: StreamRun) -> Record:
         n_seen=stream.n_seen,
         last_tick=int(times[-1]),
         recent=values[-RECENT:].copy(),
-        last_alert=alerts[-1] if alerts else None,
+        last_alert=next((a for a in reversed(alerts) if a.status != "retracted"), None),
     )
     return Record(
         summary=summary,

@@ -39,8 +39,8 @@ def between(record: Record, start: float, end: float) -> slice:
 
 def around(record: Record, alert: Alert) -> slice | None:
     """The observations that show an alert with enough before and after it, if they are kept."""
-    detected = alert.detected_index - record.first_index
-    if not 0 <= detected < len(record.times):
+    detected = record.position(alert.detected_index, alert._ticks[0])
+    if detected is None:
         return None
     earliest = min(int(np.searchsorted(record.times, alert._ticks[2])), detected)
     context = max(2 * (detected - earliest), _LEAST_CONTEXT)

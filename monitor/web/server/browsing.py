@@ -1,0 +1,87 @@
+"""The page, and the routes under /page that only its script uses. They are no part of the API."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse
+
+from shiftwatch.monitor.store.reader import StoreReader
+from shiftwatch.monitor.web.page import page, plotly_script, to_json
+from shiftwatch.monitor.web.server import schema
+from shiftwatch.monitor.web.server.api import health_of
+from shiftwatch.monitor.web.server.ration import Ration
+from shiftwatch.monitor.web.views.content import alert_content, stream_content, summary_content
+from shiftwatch.monitor.web.views.stored import entry_of, record_of, summary_of
+from shiftwatch.monitor.web.views.timeline import between
+
+Place = Annotated[float | None, Query(allow_inf_nan=False)]
+
+
+def page_routes(reader: StoreReader, ration: Ration) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
+
+    def rationed(request: Request, content: Callable[[], Any]) -> Response:
+        question = request.scope["path"], request.scope["query_string"]
+        body = ration.answer(question, lambda: to_json(content()).encode())
+        return _unless_known(request, body, "application/json")
+
+    @router.get("/")
+    def home() -> Response:
+        return HTMLResponse(page("shiftwatch"))
+
+    @router.get("/page/plotly.js")
+    def plotly(request: Request) -> Response:
+        return _unless_known(request, plotly_script(), "text/javascript")
+
+    @router.get("/page/health")
+    def health() -> schema.Health:
+        """As /healthz, but never an error, which a browser would log every two seconds."""
+        return health_of(reader)
+
+    @router.get("/page/streams")
+    def streams(request: Request) -> Response:
+        return rationed(request, lambda: [summary_content(summary_of(s)) for s in reader.streams()])
+
+    @router.get("/page/stream")
+    def stream(
+        request: Request,
+        name: str,
+        alert: str | None = None,
+        start: Place = None,
+        end: Place = None,
+    ) -> Response:
+        def content() -> Any:
+            found = reader.stream(name)
+            if found is None:
+                return None
+            record = record_of(reader, found, alert)
+            zoom = None if start is None or end is None else between(record, start, end)
+            return stream_content(record, zoom=zoom)
+
+        return rationed(request, content)
+
+    @router.get("/page/alerts")
+    def alerts(request: Request, query: Annotated[schema.AlertQuery, Query()]) -> Response:
+        def content() -> Any:
+            found = reader.alerts(limit=query.limit, offset=query.offset, **query.for_store())
+            kinds = reader.alert_totals()
+            return {
+                "alerts": [alert_content(entry_of(stored)) for stored in found],
+                "total": reader.count_alerts(**query.for_store()),
+                "streams": sorted({stream for stream, _, _ in kinds}),
+                "detectors": sorted({detector for _, detector, _ in kinds}),
+            }
+
+        return rationed(request, content)
+
+    return router
+
+
+def _unless_known(request: Request, body: bytes, media_type: str) -> Response:
+    """A page asks again and again, and mostly has the answer already."""
+    tag = {"ETag": f'W/"{hashlib.sha256(body).hexdigest()[:32]}"'}
+    if request.headers.get("if-none-match") == tag["ETag"]:
+        return Response(status_code=304, headers=tag)
+    return Response(body, headers=tag, media_type=media_type)

@@ -1,0 +1,56 @@
+"""The view model of a state file."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from shiftwatch.monitor.store.reader import StoreReader
+from shiftwatch.monitor.store.records import StoredAlert, StreamSummary
+from shiftwatch.monitor.web.views.model import Acknowledgement, Entry, Record, Summary, Watched
+
+_ALERTS_A_STREAM = 2000
+
+
+def instant(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def entry_of(stored: StoredAlert) -> Entry:
+    if stored.acknowledged_at is None:
+        return Entry(stored.alert)
+    return Entry(stored.alert, Acknowledgement(instant(stored.acknowledged_at), stored.note or ""))
+
+
+def summary_of(stream: StreamSummary) -> Summary:
+    return Summary(
+        name=stream.name,
+        state=stream.state,
+        axis=stream.axis,
+        n_seen=stream.observations,
+        last_tick=stream.last_tick,
+        recent=np.array(stream.sparkline),
+        last_alert=stream.last_alert.alert if stream.last_alert else None,
+        problem=stream.problem,
+    )
+
+
+def record_of(reader: StoreReader, stream: StreamSummary, alert_id: str | None = None) -> Record:
+    """The stream with its latest alerts, and with the one named, however old it is."""
+    series = reader.series(stream.name)
+    alerts = reader.alerts(streams=[stream.name], limit=_ALERTS_A_STREAM)
+    if alert_id and all(stored.alert.id != alert_id for stored in alerts):
+        named = reader.alert(alert_id)
+        alerts += [named] if named and named.alert.stream == stream.name else []
+    nothing = np.empty(0)
+    return Record(
+        summary=summary_of(stream),
+        first_index=series.first_index if series else 0,
+        times=series.times if series else nothing.astype(np.int64),
+        values=series.values if series else nothing,
+        watched=Watched(series.transform, series.prepared, series.statistics, series.thresholds)
+        if series
+        else Watched("none", nothing),
+        calibrations=series.calibrations if series else [],
+        entries=[entry_of(stored) for stored in reversed(alerts)],
+        preparation=stream.preparation,
+    )
