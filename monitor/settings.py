@@ -43,6 +43,18 @@ class Settings:
         names, others = _names(detect), _names(regressors)
         for name in names or [""]:
             _choose("detect", name, DETECTORS)
+            low, high = DETECTORS[name].columns_taken
+            if high > 1 and not low <= 1 + len(others) <= high:
+                count = f"{low - 1}" + f" to {high - 1}" * (high > low)
+                raise SettingsError(
+                    f"the {name} detector needs {count} other column{'s' * (high > 2)} in "
+                    f"--regressors, and has {len(others)}."
+                )
+        if others and all(DETECTORS[name].columns_taken[1] == 1 for name in names):
+            raise SettingsError(
+                "none of the detectors uses regressors; add regression, correlation, coefficient "
+                "or curve to --detect."
+            )
         _choose("transform", transform, TRANSFORMS)
         if not (durations.seconds(str(season)) or (durations.count(str(season)) or 0) >= 2):
             _choose("season", season, SEASONS, ", or a period such as 12 (observations) or 14d")

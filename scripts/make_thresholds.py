@@ -3,7 +3,7 @@
     .venv/bin/python scripts/make_thresholds.py [NAME ...]
 
 Each detector runs at a ladder of thresholds, restarting after every alarm, until it has raised
-3000 alarms or seen 150 million observations. A curve through the logarithms of the run lengths,
+3000 alarms or seen 100 million observations. A curve through the logarithms of the run lengths,
 weighted by their precision, gives the table. It takes a few minutes a detector.
 """
 
@@ -16,9 +16,9 @@ import numpy as np
 from shiftwatch.detectors.catalogue import DETECTORS
 
 TARGET = Path(__file__).resolve().parents[1] / "detectors" / "core" / "thresholds.json"
-NAMES = ["mean", "variance"]
+NAMES = ["mean", "variance", "self-normalized"]
 ARLS = [50, 100, 200, 500, 1e3, 2e3, 5e3, 1e4, 2e4, 5e4, 1e5, 1e6, 1e7]
-ALARMS, OBSERVATIONS, BATCH = 3000, 150_000_000, 100_000
+ALARMS, OBSERVATIONS, BATCH = 3000, 100_000_000, 100_000
 
 
 def run_length(name, threshold, rng):

@@ -43,3 +43,31 @@ def date_shift(values: Floats, age: int, sign: float) -> tuple[int, int, int]:
 def lag_one(centred: Floats) -> float:
     """The first autocorrelation of a series with mean zero; 0 if it is constant."""
     return float(centred[1:] @ centred[:-1] / (centred @ centred + 1e-300))
+
+
+def date_refit(design: Floats, response: Floats, age: int) -> tuple[int, int, int] | None:
+    """As `date_shift`, for a regression that is fitted anew from each date; None if too short."""
+    n, terms = design.shape
+    starts = np.arange(max(terms + 2, n - 4 * age - 32), n - terms)
+    if not len(starts):
+        return None
+    # In an orthonormal basis, and on residuals, the sums below keep their digits.
+    basis = np.linalg.qr(design)[0]
+    residuals = response - basis @ (basis.T @ response)
+    tail, errors = basis[starts[0] :][::-1], residuals[starts[0] :][::-1]
+    grams = np.cumsum(tail[:, :, None] * tail[:, None, :], axis=0)[n - 1 - starts]
+    scores = np.cumsum(tail * errors[:, None], axis=0)[n - 1 - starts, :, None]
+    ridge = 1e-10 * np.eye(terms)
+    later = np.linalg.solve(grams + ridge, scores)
+    earlier = -np.linalg.solve(np.eye(terms) - grams + ridge, scores)
+    explained = (scores * (later - earlier)).sum(axis=(1, 2))
+
+    best = int(explained.argmax())
+    is_later = np.arange(n) >= starts[best]
+    noise = residuals - np.where(is_later, basis @ later[best, :, 0], basis @ earlier[best, :, 0])
+    slope = float(np.clip(lag_one(noise), 0, 0.95))
+    variance = max(noise.var(), noise[is_later].var()) * (1 + slope) / (1 - slope)
+    # Each further coefficient that is refitted adds to the noise in the likelihood.
+    drop = (_LIKELIHOOD_DROP + terms - 1) * variance
+    plausible = starts[explained >= explained[best] - drop]
+    return int(starts[best]), int(plausible[0]), int(plausible[-1])

@@ -14,10 +14,11 @@ from shiftwatch.detectors.core.calibration import calibrate
 from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.memory import LONGEST_LOOK_BACK, Memory, Window
 from shiftwatch.detectors.core.thresholds import Table
-from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, MAX_COLUMNS, WARNING
+from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, WARNING
 from shiftwatch.detectors.kernels.records import Floats
 from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import _numbers as as_numbers, require_between, require_count
+from shiftwatch.offline.inputs import _numbers as as_numbers
+from shiftwatch.offline.inputs import require_between, require_count
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
@@ -52,6 +53,10 @@ class Detector(base.DriftAndWarningDetector):
         Observations taken so far.
     """
 
+    #: The fewest and the most numbers in an observation.
+    columns_taken: ClassVar[tuple[int, int]] = (1, 1)
+    #: Whether it expects trends and wandering, so that a monitor should not difference for it.
+    takes_levels: ClassVar[bool] = False
     #: The record that the detector's own kernel works on, and the driver compiled around it.
     _OWN: ClassVar[np.dtype[np.void]]
     _run: ClassVar[Any]
@@ -73,7 +78,7 @@ class Detector(base.DriftAndWarningDetector):
         self.change: Change | None = None
         self.n_seen = 0
         self._alarms: list[Alarm] = []
-        self._allocate(self._fewest_columns())
+        self._allocate(self.columns_taken[0])
 
     def update(self, x: Any) -> None:
         """Take one observation. NaN or infinity raises `DataError` and changes nothing."""
@@ -166,11 +171,15 @@ class Detector(base.DriftAndWarningDetector):
     @abc.abstractmethod
     def _test(self, rows: Floats) -> "Result": ...
 
-    def _fewest_columns(self) -> int:
-        return 1
+    def _wanted(self, low: int, high: int) -> str:
+        """An observation of this many columns, in words."""
+        return "one number" if high == 1 else f"{low}{f' to {high}' * (high > low)} numbers"
 
-    def _most_columns(self) -> int:
-        return 1
+    def _is_sound(self) -> bool:
+        """Whether loaded state has the sizes by which the kernel finds its way, unchecked."""
+        head = self._memory.head
+        sizes = int(head["n_features"]), int(head["n_scans"])
+        return sizes == self._layout(self._memory.columns) and head["scanning"] in (0, 1)
 
     def _layout(self, columns: int) -> tuple[int, int]:
         """The numbers of features and of scans for observations of this width."""
@@ -194,15 +203,14 @@ class Detector(base.DriftAndWarningDetector):
     def _checked(self, x: ArrayLike) -> Floats:
         name = type(self).__name__
         rows = as_numbers(x, f"the input of {name}")
-        low, high = self._fewest_columns(), min(self._most_columns(), MAX_COLUMNS)
+        low, high = self.columns_taken
         if self.n_seen:
             low = high = self._memory.columns
         if rows.ndim == 1:
             rows = rows.reshape(len(rows), 1 if len(rows) else low)
         if rows.ndim != 2 or not low <= rows.shape[1] <= high:
-            numbers = "one number" if high == 1 else f"{low} to {high} numbers"
-            numbers = f"{low} numbers" if 1 < low == high else numbers
-            raise DataError(f"{name} takes {numbers} an observation, not the shape {rows.shape}.")
+            wanted = self._wanted(low, high)
+            raise DataError(f"{name} takes {wanted} an observation, not the shape {rows.shape}.")
         if not np.isfinite(rows).all():
             index = self.n_seen + int(np.isfinite(rows).all(axis=1).argmin())
             raise DataError(
@@ -219,7 +227,8 @@ class Detector(base.DriftAndWarningDetector):
         changes = []
         done = 0
         while done < len(rows):
-            stop = done + min(len(rows), self._next_recalibration() - self.n_seen)
+            pause = self._next_pause()
+            stop = done + min(len(rows), pause - self.n_seen)
             if self.n_seen < WARM_UP:
                 taken = self._warm_up(rows[done:stop])
                 trace[done : done + taken] = statistic = 0.0
@@ -230,15 +239,20 @@ class Detector(base.DriftAndWarningDetector):
             self._judge(statistic)
             if self._drift_detected and self.change is not None:
                 changes.append(self.change)
-            if self.recalibrate_every and self.n_seen % self.recalibrate_every == 0:
-                self.recalibrate()
+            if self.n_seen == pause:
+                self._pause()
         plain = self.n_seen >= WARM_UP and self._memory.columns == 1
-        self._plain_until = self._next_recalibration() - 1 if plain else 0
+        self._plain_until = self._next_pause() - 1 if plain else 0
         return changes
 
-    def _next_recalibration(self) -> int:
+    def _next_pause(self) -> int:
+        """The next count of observations at which there is work to do outside the kernel."""
         every = self.recalibrate_every or 2**62
         return (self.n_seen // every + 1) * every
+
+    def _pause(self) -> None:
+        if self.recalibrate_every and self.n_seen % self.recalibrate_every == 0:
+            self.recalibrate()
 
     def _warm_up(self, rows: Floats) -> int:
         memory = self._memory
@@ -282,6 +296,7 @@ class Detector(base.DriftAndWarningDetector):
             self._alarms = [a for a in self._alarms if a.change.detected_index >= oldest] + [alarm]
             self.change = alarm.change
             self._drift_detected = True
+            self._plain_until = 0  # the restart may have moved the next pause
 
 
 def _is_trace(array: object, length: int) -> bool:

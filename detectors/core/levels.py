@@ -28,3 +28,11 @@ def deviation(values: Floats) -> float:
     centred = values - values.mean()
     size = np.abs(centred).max()
     return float(size * np.std(centred / size, ddof=1)) if size > 0 else 0.0
+
+
+def correlation(first: Floats, second: Floats) -> float:
+    """Pearson's correlation; 0 if either is constant."""
+    scale = first.std() * second.std()
+    return (
+        float(np.mean((first - first.mean()) * (second - second.mean())) / scale) if scale else 0.0
+    )

@@ -31,6 +31,21 @@ class Window:
         return slice(max(start - self.first, 0), max(stop - self.first, 0))
 
 
+@dataclass(frozen=True)
+class Split:
+    """Two stretches of a window: one before a change and one after it."""
+
+    window: Window
+    before: slice
+    after: slice
+
+    def of(self, series: Floats) -> tuple[Floats, Floats]:
+        return series[self.before], series[self.after]
+
+    def column(self, column: int = 0) -> tuple[Floats, Floats]:
+        return self.of(self.window.rows[:, column])
+
+
 class Memory:
     """The buffer, and named views of its parts."""
 

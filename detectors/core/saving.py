@@ -74,11 +74,8 @@ def _restore(description: dict[str, Any], buffer: bytes) -> "Detector":
     columns = description["columns"]
     detector._checked(np.zeros((0, min(columns, 1000))))
     detector._allocate(columns)
-    memory = detector._memory
-    layout = memory.head[["n_features", "n_scans"]].item()
-    memory.buffer[:] = np.frombuffer(buffer, np.uint8)
-    # The kernel finds its way through the buffer by these fields, unchecked.
-    if memory.head[["n_features", "n_scans"]].item() != layout or memory.head["scanning"] >> 1:
+    detector._memory.buffer[:] = np.frombuffer(buffer, np.uint8)
+    if not detector._is_sound():
         raise ValueError("its layout is not that of its class")
     detector.threshold = detector.threshold
     detector.n_seen = int(description["n_seen"])

@@ -2,7 +2,7 @@
 
 import abc
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from shiftwatch.detectors.core import thresholds
 from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.dating import date_shift
 from shiftwatch.detectors.core.detector import WARM_UP, AlarmCounter, Detector
-from shiftwatch.detectors.core.memory import Window
+from shiftwatch.detectors.core.memory import Split, Window
 from shiftwatch.detectors.kernels import scan
 from shiftwatch.detectors.kernels.records import Floats, Record
 from shiftwatch.offline.bootstrap.sieve import Sieve, fit_sieve
@@ -20,6 +20,15 @@ from shiftwatch.offline.known_break import rise_pvalue
 SHORTEST_SIDE = 6
 #: A change whose review has a smaller p-value is taken out of the history before a bootstrap.
 _CONFIRMED = 0.001
+
+
+class Lead(NamedTuple):
+    """What the kernel knows of an alarm."""
+
+    channel: int
+    age: int  # about how many observations ago the change began
+    sign: float
+    regime: int  # observations since the last restart
 
 
 class ScanningDetector(Detector):
@@ -33,8 +42,8 @@ class ScanningDetector(Detector):
     _SELF_NORMALIZED: ClassVar[bool] = False
 
     @abc.abstractmethod
-    def _describe(self, before: Floats, after: Floats, channel: int) -> tuple[str, float, float]:
-        """The quantity that a channel watches, and its values in these two stretches of rows."""
+    def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
+        """The quantity that a channel watches, and its values before and after."""
 
     def _prime_features(self, first: Floats) -> None:
         """Set the detector's own record from the first rows, standardised."""
@@ -42,13 +51,19 @@ class ScanningDetector(Detector):
     def _restart_features(self) -> None:
         """Forget what the features know of the regime that has ended."""
 
-    def _is_artefact(self, before: Floats, after: Floats, sign: float) -> bool:
-        """Whether a change of another kind explains the shift in the features."""
-        return False
+    def _subject(self, split: Split, channel: int, sign: float) -> int | None:
+        """The channel to describe, or None if a change of another kind explains the alarm."""
+        return channel
 
-    def _compared(self, window: Window, before: slice, after: slice, channel: int) -> Floats:
-        """A series over the window whose mean differs between the slices if the change is real."""
-        return window.features[:, channel]
+    def _date(self, window: Window, regime: slice, lead: Lead) -> tuple[int, int, int]:
+        """The start of the change and the ends of its interval, as positions in the regime."""
+        return date_shift(window.features[regime, lead.channel], lead.age, lead.sign)
+
+    def _compared(self, split: Split, channel: int) -> tuple[Floats, Floats, Floats]:
+        """Series whose means differ if the change is real, and noise like theirs."""
+        window, series = split.window, split.window.features[:, channel]
+        changes = [a.change for a in self._alarms if a.change.detected_index < window.end]
+        return series[split.before], series[split.after], self._without(changes, window, series)
 
     def _levelled(self, features: Floats) -> Floats:
         """One regime's features, made comparable with those of other regimes."""
@@ -79,29 +94,32 @@ class ScanningDetector(Detector):
         channel["self_normalized"] = self._SELF_NORMALIZED
         scan.prime(channel, first.copy())
 
-    def _explain(self, window: Window, statistic: float) -> Alarm | None:
+    def _restart(self) -> Lead:
+        """Begin a new regime, and say what ended the old one."""
         scans = self._memory.scans
         channel = int(scans["statistic"].argmax())
-        state = scans[channel]
-        age = int(state["candidates"]["age"][state["winner"]])
-        sign = float(np.sign(state["candidates"]["total"][state["winner"]]))
-        start = max(window.end - int(state["regime"]), window.first)
-        features = window.features[window.span(start, window.end), channel]
-        began, earliest, latest = (start + k for k in date_shift(features, age, sign))
+        candidates, winner = scans[channel]["candidates"], scans[channel]["winner"]
+        age, total = candidates["age"][winner], candidates["total"][winner]
+        lead = Lead(channel, int(age), float(np.sign(total)), int(scans[channel]["regime"]))
         for each in scans:
             scan.unlearn(each, float(age))
             scan.restart(each)
         self._restart_features()
+        return lead
 
-        before = window.rows[window.span(start, began)]
-        after = window.rows[window.span(began, window.end)]
-        if self._is_artefact(before, after, sign):
+    def _explain(self, window: Window, statistic: float) -> Alarm | None:
+        threshold = self.threshold
+        lead = self._restart()
+        start = max(window.end - lead.regime, window.first)
+        positions = self._date(window, window.span(start, window.end), lead)
+        began, earliest, latest = (start + position for position in positions)
+        split = Split(window, window.span(start, began), window.span(began, window.end))
+        subject = self._subject(split, lead.channel, lead.sign)
+        if subject is None:
             return None
-        described = self._describe(before, after, channel)
-        change = Change(
-            window.end - 1, began, (earliest, latest), *described, statistic, self.threshold
-        )
-        return Alarm(change, channel, sign, start)
+        described = self._describe(split, subject)
+        change = Change(window.end - 1, began, (earliest, latest), *described, statistic, threshold)
+        return Alarm(change, subject, lead.sign, start)
 
     def _review(self, window: Window, position: int) -> Review:
         alarm = self._alarms[position]
@@ -119,15 +137,10 @@ class ScanningDetector(Detector):
         if min(before.stop - before.start, count) < SHORTEST_SIDE:
             return Review(1.0, change.before, change.after, count, bool(later))
 
-        series = alarm.sign * self._compared(window, before, after, alarm.channel)
-        pvalue = rise_pvalue(series[before], series[after], self._noise(window, series))
-        _, old, new = self._describe(window.rows[before], window.rows[after], alarm.channel)
-        return Review(pvalue, old, new, count, bool(later))
-
-    def _noise(self, window: Window, series: Floats) -> Sieve:
-        """The dependence within regimes, were all alarms true."""
-        changes = [a.change for a in self._alarms if a.change.detected_index < window.end]
-        return fit_sieve(self._without(changes, window, series)).cautious(0.0)
+        split = Split(window, before, after)
+        old, new, noise = self._compared(split, alarm.channel)
+        pvalue = rise_pvalue(alarm.sign * old, alarm.sign * new, fit_sieve(noise).cautious(0.0))
+        return Review(pvalue, *self._describe(split, alarm.channel)[1:], count, bool(later))
 
     def _without(self, changes: list[Change], window: Window, series: Floats) -> Floats:
         """The series with each regime levelled, less the stretches in which it was changing."""
@@ -139,7 +152,8 @@ class ScanningDetector(Detector):
             [self._levelled(series[s]) for s in spans if s.stop > s.start] or [[]]
         )
 
-    def _bootstrap(self, window: Window, rng: np.random.Generator) -> AlarmCounter | None:
+    def _sieves(self, window: Window) -> list[Sieve]:
+        """A model of each feature that varies, fitted without the confirmed changes."""
         confirmed = []
         for position, alarm in enumerate(self._alarms):
             if alarm.change.detected_index >= window.first:
@@ -148,7 +162,10 @@ class ScanningDetector(Detector):
                 if too_fresh or review.pvalue < _CONFIRMED:
                     confirmed.append(alarm.change)
         histories = [self._without(confirmed, window, column) for column in window.features.T]
-        models = [fit_sieve(h).cautious(0.5) for h in histories if len(h) > WARM_UP and np.ptp(h)]
+        return [fit_sieve(h).cautious(0.5) for h in histories if len(h) > WARM_UP and np.ptp(h)]
+
+    def _bootstrap(self, window: Window, rng: np.random.Generator) -> AlarmCounter | None:
+        models = self._sieves(window)
         if not models:
             return None
 

@@ -69,8 +69,8 @@ def restart(scan: Record) -> None:
 def unlearn(scan: Record, age: float) -> None:
     """Take back what the model has learned since a change began, about `age` observations ago.
 
-    All that time the change has looked like persistence, which would hide the next one. A change that
-    is a small part of its regime's variation cannot do that, and stays: the alarm may be false, and
+    All that time the change has looked like persistence, which would hide the next one. A change
+    that is a small part of its regime's variation cannot, and stays: the alarm may be false, and
     a model that never learned from its false alarms would repeat them.
     """
     c = scan.candidates

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors import Change, Detector, Review
+from shiftwatch.detectors import Change, CorrelationShift, Detector, Review
 from shiftwatch.detectors.catalogue import DETECTORS
 from shiftwatch.detectors.core.detector import LONGEST_ARL
+from shiftwatch.detectors.core.regression import RegressionDetector
 from shiftwatch.offline.inputs import Floats
 
 #: A shock that is worth an alert is far beyond any threshold, so it needs less of the budget.
@@ -26,8 +27,12 @@ class Bank:
         arls = {name: min(arl * total / _WEIGHTS.get(name, 1.0), LONGEST_ARL) for name in names}
         return cls({name: DETECTORS[name](arl=arls[name], seed=seed) for name in names}, offset)
 
+    @property
+    def takes_levels(self) -> bool:
+        return any(detector.takes_levels for detector in self.detectors.values())
+
     def feed(
-        self, prepared: Floats, statistics: dict[str, Floats] | None
+        self, prepared: Floats, levels: Floats, statistics: dict[str, Floats] | None
     ) -> list[tuple[str, Change]]:
         """The changes in these rows, in order. `statistics` receives each detector's."""
         found = []
@@ -35,7 +40,14 @@ class Bank:
             trace = None
             if statistics is not None:
                 trace = statistics[name] = np.empty(len(prepared))
-            found += [(name, c) for c in detector.update_many(prepared[:, 0], statistics=trace)]
+            if isinstance(detector, RegressionDetector):
+                changes = detector.update_many(prepared[:, 0], prepared[:, 1:], statistics=trace)
+            elif isinstance(detector, CorrelationShift):
+                changes = detector.update_many(prepared, statistics=trace)
+            else:
+                series = levels if detector.takes_levels else prepared[:, 0]
+                changes = detector.update_many(series, statistics=trace)
+            found += [(name, change) for change in changes]
         # On the same observation a lasting change comes first, since it may explain the shock.
         return sorted(found, key=lambda pair: (pair[1].detected_index, pair[0] == "shock"))
 

@@ -80,7 +80,7 @@ class Claim:
             return False
         if self.detector == "variance":
             return self.change.direction == "up" and size <= 5 * self.change.after
-        return size <= 2.5 * shift if self.detector == "mean" else since <= 0
+        return size <= 2.5 * shift if self.change.quantity in ("mean", "level") else since <= 0
 
     def _interval(self) -> tuple[int, int]:
         earliest, latest = self.change.began_between

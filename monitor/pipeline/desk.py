@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import Change
 from shiftwatch.monitor.alert import Alert
-from shiftwatch.monitor.pipeline.units import units_of
 from shiftwatch.monitor.pipeline.bank import Bank
 from shiftwatch.monitor.pipeline.claims import Claim
 from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.pipeline.ledger import Event, Ledger
 from shiftwatch.monitor.pipeline.preparation import Preparation
+from shiftwatch.monitor.pipeline.units import units_of
 from shiftwatch.offline.errors import DataError
 
 #: These look at one-step surprises, which mean the same whether or not the series wanders.

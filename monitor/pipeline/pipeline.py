@@ -271,7 +271,10 @@ class Pipeline:
         """Run the detectors over the latest rows, of which the first is only a predecessor."""
         prepared = preparation.prepare(clock, rows)
         statistics: dict[str, Floats] = {}
-        changes = self.bank.feed(prepared, statistics if self.trace else None)
+        levels = prepared[:, 0]
+        if self.bank.takes_levels and self.settings.transform in ("auto", "none", "log"):
+            levels = preparation.preparers[0].levels(clock[1:], rows[1:, 0])
+        changes = self.bank.feed(prepared, levels, statistics if self.trace else None)
         if self.trace:
             trace = Trace(
                 first_index=self.n_seen - len(prepared),

@@ -1,14 +1,17 @@
 """From a detector's numbers to the user's: words for the quantity, and values in their units."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from shiftwatch.detectors import Change
+from shiftwatch.detectors.catalogue import DETECTORS
 from shiftwatch.monitor.pipeline.preparation import Preparation
 from shiftwatch.monitor.schedule.durations import DAY, YEAR
 
+_KINDS = {"mean": "mean", "standard deviation": "variance", "value": "shock"}
 _CADENCES = {
     "hourly": 3600.0,
     "daily": DAY,
@@ -38,21 +41,30 @@ def units_of(
     """What undoes the preparation for an alarm at `clock`, when the stream was at `value`."""
     preparer, now = preparation.preparers[0], np.array([clock])
     season, logs = preparer.season, preparer.takes_logs
-    if detector not in ("mean", "variance", "shock"):
-        return Units(change.quantity)
+    if DETECTORS[detector].takes_levels:
+        in_logs = logs and (preparer.setting == "auto" or not preparer.takes_steps)
+        is_level = change.quantity == "level"
+        is_growth = in_logs and change.quantity.startswith("slope")
+        return Units(change.quantity, is_growth, exponentiate=in_logs and is_level)
+    kind = _KINDS.get(change.quantity)
+    if kind is None:
+        names = [preparer.name for preparer in preparation.preparers]
+        return Units(
+            re.sub(r"(?:series|regressor) (\d+)", lambda m: names[int(m[1])], change.quantity)
+        )
     # A shock is one observation, so it gets its own season's spread back.
-    factor = float(season.scale(now)[0]) if detector == "shock" else 1.0
+    factor = float(season.scale(now)[0]) if kind == "shock" else 1.0
     if preparer.takes_steps:
         every = [n for n, length in _CADENCES.items() if abs(preparer.cadence / length - 1) < 0.1]
         step = "return" if logs else "change"
         step = f"{every[0]} {step}" if every else f"{step} per step"
-        names = {"mean": f"mean {step}", "variance": f"σ of {step}", "shock": step}
-        return Units(names[detector], logs, factor)
-    if detector == "shock":
+        words = {"mean": f"mean {step}", "variance": f"σ of {step}", "shock": step}
+        return Units(words[kind], logs, factor)
+    if kind == "shock":
         offset = (math.log(value) if logs else value) - factor * change.after
         return Units("value", False, factor, offset, logs)
     adjusted = "seasonally adjusted " * season.has_mean
-    if detector == "variance":
+    if kind == "variance":
         return Units(f"{adjusted}σ", logs)
     trend = preparer.unit * float(season.trend(now)[0])
     return Units(f"{adjusted}{'geometric ' * logs}mean", False, 1.0, trend, logs)

@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch import offline
 from shiftwatch.detectors.core.dating import lag_one
 from shiftwatch.detectors.core.levels import despike, deviation
+from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
 from shiftwatch.detectors.kernels import surprise
 from shiftwatch.detectors.kernels.driver import Bytes, drive
@@ -41,7 +42,7 @@ class VarianceShift(ScanningDetector):
     --------
     >>> series = np.random.default_rng(0).standard_normal(300)
     >>> series[200:] *= 4
-    >>> [change] = VarianceShift().update_many(series)
+    >>> change = VarianceShift().update_many(series)[0]
     >>> change.direction, change.began_between[0] <= 200 <= change.began_between[1]
     ('up', True)
     """
@@ -57,21 +58,21 @@ class VarianceShift(ScanningDetector):
     def _prime_features(self, first: Floats) -> None:
         surprise.prime(self._memory.own, first[:, 0].copy())
 
-    def _is_artefact(self, before: Floats, after: Floats, sign: float) -> bool:
+    def _subject(self, split: Split, channel: int, sign: float) -> int | None:
         """A jump in level gives large errors too, but the steps between values stay small."""
-        old, new = (self._standardised(rows)[:, 0] for rows in (before, after))
+        old, new = split.of(self._standardised(split.window.rows)[:, 0])
         old_steps, new_steps = np.abs(np.diff(old)), np.sort(np.abs(np.diff(new)))[:-1]
         offset = abs(np.median(new[len(new) // 2 :]) - np.median(old[-32:]))
         step = new_steps.mean() if len(new_steps) else 0.0
         if sign < 0 or step > 2.5 * old_steps.mean() or offset <= 2 * max(step, old[-32:].std()):
-            return False
+            return channel
         own = self._memory.own
         own["centre"], own["last"] = np.median(new[-3:]), new[-1]
         own["products"] = lag_one(old - old.mean()) * own["squares"]
-        return True
+        return None
 
-    def _describe(self, before: Floats, after: Floats, channel: int) -> tuple[str, float, float]:
-        old, new = despike(before[:, 0]), despike(after[:, 0])
+    def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
+        old, new = map(despike, split.column())
         # A short stretch of a persistent series shows too little of its spread, so the new one is
         # the old one times the ratio of the prediction errors.
         standard = self._standardised(old[:, None])[:, 0]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from shiftwatch import offline
 from shiftwatch.detectors.core.levels import level
+from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
 from shiftwatch.detectors.kernels.driver import Bytes, drive
 from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
@@ -45,8 +46,9 @@ class MeanShift(ScanningDetector):
     _OWN = _OWN
     _run = staticmethod(_run)
 
-    def _describe(self, before: Floats, after: Floats, channel: int) -> tuple[str, float, float]:
-        return "mean", level(before[:, 0]), level(after[:, 0])
+    def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
+        before, after = split.column()
+        return "mean", level(before), level(after)
 
     def _test(self, rows: Floats) -> "Result":
         return offline.robust_cusum(rows[:, 0], rng=self.seed)

@@ -1,0 +1,1 @@
+"""Detectors that watch how several series relate."""
