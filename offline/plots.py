@@ -1,5 +1,6 @@
 """The pieces that results draw themselves with. plotly is imported when a figure is made."""
 
+import html
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -24,10 +25,10 @@ def panels(title: str, captions: Sequence[str], *, same_axis: bool = True) -> "F
     figure = make_subplots(
         rows=rows,
         shared_xaxes=same_axis,
-        subplot_titles=list(captions),
+        subplot_titles=[_plain(caption) for caption in captions],
         vertical_spacing=0.3 / (rows + 0.5),
     )
-    figure.update_layout(title=title, template="plotly_white", height=200 + 210 * rows)
+    figure.update_layout(title=_plain(title), template="plotly_white", height=200 + 210 * rows)
     return figure
 
 
@@ -35,6 +36,7 @@ def line(
     figure: "Figure", row: int, x: Any, y: Any, name: str, colour: str | None = FIT, **style: Any
 ) -> None:
     """A named line; a name appears in the legend once, however many panels use it."""
+    name = _plain(name)
     known = any(trace.name == name for trace in figure.data)
     figure.add_scatter(
         x=_drawable(x),
@@ -101,6 +103,11 @@ def break_test(result: "BreakTest", more: Sequence[str] = ()) -> "Figure":
     level = [result.critical_value] * 2
     line(figure, 2, axis[[0, -1]], level, "5% critical value", ALERT, dash="dash")
     return figure
+
+
+def _plain(text: str) -> str:
+    """plotly reads tags in text, and a column's name may hold some."""
+    return html.escape(text, quote=False)
 
 
 def _drawable(x: Any) -> Any:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -13,6 +14,20 @@ if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
 
 Found = TypeVar("Found", bound="Result")
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+body {{ max-width: 1200px; margin: auto; padding: 24px; font: 15px system-ui, sans-serif; }}
+pre {{ padding: 16px; background: #f5f6f8; overflow-x: auto; }}
+</style>
+<h1>{title}</h1>
+{body}
+</html>
+"""
 
 
 def analyse(
@@ -34,5 +49,27 @@ def analyse(
     return findings
 
 
-def write_report(path: Path, source: str, findings: Sequence[tuple[Finished, Result]]) -> None:
-    raise NotImplementedError
+def check_report(path: Path | None) -> None:
+    """Refuse a path that will not do before the work starts."""
+    if path is not None:
+        from shiftwatch.monitor.web.destination import check_destination
+
+        check_destination(path)
+
+
+def write_report(path: Path, title: str, sections: Iterable[tuple[str, str, Result]]) -> None:
+    """One page that works offline, with a heading, a text and a result's plot for each stream."""
+    from shiftwatch.monitor.web.destination import write_whole
+
+    body = [
+        f"<h2>{escape(heading)}</h2>\n<pre>{escape(text)}</pre>\n"
+        + result.plot().to_html(
+            full_html=False,
+            include_plotlyjs=number == 0,
+            div_id=f"plot-{number}",
+            config={"displaylogo": False},
+        )
+        for number, (heading, text, result) in enumerate(sections)
+    ]
+    write_whole(path, _PAGE.format(title=escape(title), body="\n".join(body)))
+    note(f"wrote {path}")

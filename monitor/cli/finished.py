@@ -19,8 +19,11 @@ if TYPE_CHECKING:
 
     from shiftwatch.connectors import Reading, TimeAxis
 
+_FEWEST_TO_JUDGE, _JUDGED_ON = 20, 4000
+
 
 class Transform(StrEnum):
+    AUTO = "auto"
     NONE = "none"
     DIFF = "diff"
     LOG = "log"
@@ -93,9 +96,10 @@ def read_finished(
     frame, streams = reading.frame(), []
     for names in [responses] if joint else [[name] for name in responses]:
         table = frame.loc[frame[names[0]].notna().to_numpy(), names + explaining].copy()
-        table[names] = _transformed(table[names], transform)
+        chosen = _chosen(table[names[0]]) if transform is Transform.AUTO else transform
+        table[names] = _transformed(table[names], chosen)
         rows = np.flatnonzero(table.notna().all(axis=1))
-        if gaps := len(table) - len(rows) - (transform in (Transform.DIFF, Transform.LOG_RETURN)):
+        if gaps := len(table) - len(rows) - (chosen in (Transform.DIFF, Transform.LOG_RETURN)):
             count = f"{gaps:,} row{'s' * (gaps > 1)}"
             note(f"{names[0]}: left out {count} on which another column has no value.")
         table = table.iloc[rows]
@@ -110,6 +114,23 @@ def read_finished(
             )
         )
     return streams
+
+
+def wanders(values: pd.Series[float] | pd.DataFrame) -> bool:
+    from shiftwatch.monitor.prepare.wandering import judge
+
+    recent = values.to_numpy(dtype="float64")[-_JUDGED_ON:]
+    if recent.ndim > 1 or len(recent) < _FEWEST_TO_JUDGE:
+        return False
+    return judge(recent, None, named_as_price=False) == "wandering"
+
+
+def _chosen(values: pd.Series[float]) -> Transform:
+    chosen = Transform.NONE
+    if wanders(values):
+        chosen = Transform.LOG_RETURN if values.min() > 0 else Transform.DIFF
+    note(f"{values.name}: transform {chosen}.")
+    return chosen
 
 
 def _stream_named(reading: Reading, name: str) -> str:

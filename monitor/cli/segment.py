@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import redirect_stdout
+from io import StringIO
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from shiftwatch.monitor.cli import finished, options
-from shiftwatch.monitor.cli.findings import analyse, write_report
+from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
 from shiftwatch.monitor.cli.finished import Finished, Transform
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.segmentation.breaks import Break
+    from shiftwatch.offline.segmentation.breaks import Break, Segmentation
 
 _FIELDS = (
     "stream",
@@ -76,6 +78,7 @@ def segment(
     }
     if n_boot is not None:
         settings["n_boot"] = n_boot
+    check_report(report)
     streams = finished.read_finished(
         source, column, regressors, transform, time=time, key=key, date_format=date_format
     )
@@ -91,7 +94,16 @@ def segment(
     elif breaks:
         print_table(_HEADER, [_line(*each) for each in breaks])
     if report is not None:
-        write_report(report, source, findings)
+        sections = [(stream.name, _text(stream, each), each) for stream, each in findings]
+        write_report(report, "shiftwatch segment", sections)
+
+
+def _text(stream: Finished, result: Segmentation) -> str:
+    if not result.breaks:
+        return "No breaks."
+    with redirect_stdout(StringIO()) as text:
+        print_table(_HEADER[1:], [_line(stream, each)[1:] for each in result.breaks])
+    return text.getvalue()
 
 
 def _record(stream: Finished, found: Break) -> dict[str, object]:

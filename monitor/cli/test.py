@@ -11,7 +11,7 @@ import typer
 
 from shiftwatch import offline
 from shiftwatch.monitor.cli import finished, options
-from shiftwatch.monitor.cli.findings import analyse, write_report
+from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
 from shiftwatch.monitor.cli.finished import Finished, Transform
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, printable
@@ -72,6 +72,7 @@ def test(
     given = {name: str(text) for name, text in flags.items() if text is not None}
     given |= dict(map(_assignment, assignments or ()))
     _check(method, parameters, given, bool(regressors), joint)
+    check_report(report)
     streams = finished.read_finished(
         source,
         column,
@@ -91,9 +92,12 @@ def test(
         return function(*data, **settings)
 
     findings = analyse(streams, run)
-    if not method.startswith(_ALLOW_WANDERING):
-        for stream, _ in findings:
-            _note_wandering(stream)
+    for stream, _ in findings:
+        if not method.startswith(_ALLOW_WANDERING) and finished.wanders(stream.values):
+            note(
+                f"{stream.name} wanders or trends, which this test does not allow for; "
+                "try --transform diff, or log-return for a price."
+            )
     if output_format is OutputFormat.TABLE:
         print(*(_summary(*each) for each in findings), sep="\n\n")
     else:
@@ -101,7 +105,8 @@ def test(
         fields = list(dict.fromkeys(name for record in records for name in record))
         RowWriter(output_format, fields).write(dict.fromkeys(fields) | row for row in records)
     if report is not None:
-        write_report(report, source, findings)
+        sections = [(stream.name, _summary(stream, each), each) for stream, each in findings]
+        write_report(report, f"shiftwatch test {method}", sections)
 
 
 def _method_named(text: str) -> str:
@@ -168,17 +173,6 @@ def _dates(stream: Finished, text: str) -> list[Any]:
                 f"{part!r} is not a time in the source, such as {example}."
             ) from None
     return dates
-
-
-def _note_wandering(stream: Finished) -> None:
-    from shiftwatch.monitor.prepare.wandering import judge
-
-    values = stream.values.to_numpy(dtype="float64")
-    if values.ndim == 1 and judge(values[-4000:], None, named_as_price=False) == "wandering":
-        note(
-            f"{stream.name} wanders or trends, which this test does not allow for; "
-            "try --transform diff, or log-return for a price."
-        )
 
 
 def _fields(stream: Finished, result: Result, *, for_people: bool) -> dict[str, Any]:

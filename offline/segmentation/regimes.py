@@ -38,17 +38,17 @@ def find_regimes(
     n, sloping = len(sample), "slope" in kinds or "level" not in kinds
     clipped = clip_outliers((sample.values - sample.values.mean()) / sample.values.std(), min_size)
     search = dater = Search(clipped, min_size, sloping=sloping)
-    found = _mean_breaks(search, search.clear_breaks())
+    found = _mean_breaks(search)
 
     spreads = _variance_breaks(sample, search, [0, *found, n], seasons)
-    if spreads:
+    if spreads and not search.fit([0, *found, n]).wanders():
         # A loud stretch must neither drown the breaks of a quiet one nor pass for breaks itself.
         squares = (search.values - search.fit([0, *found, n]).fitted) ** 2
         parts = np.split(squares, [each.began_index for each in spreads])
         variances = np.concatenate([np.full(len(part), part.mean()) for part in parts])
         weights = 1 / np.maximum(variances, 1e-4 * squares.mean() + 1e-30)
         dater = Search(clipped, min_size, sloping=sloping, weights=weights)
-        found = _mean_breaks(search, dater.clear_breaks())
+        found = _mean_breaks(dater)
 
     bounds = [0, *found, n]
     means = []
@@ -66,8 +66,9 @@ def find_regimes(
     return sorted(wanted, key=lambda each: each.began_index), _fitted(sample.values, dater, kept)[0]
 
 
-def _mean_breaks(search: Search, clear: dict[int, float]) -> dict[int, float]:
+def _mean_breaks(search: Search) -> dict[int, float]:
     """Doubtful breaks describe a series that visibly moves, and only clutter one that does not."""
+    clear = search.clear_breaks()
     bounds = search.with_large(clear)
     moves = search.fit(bounds).variance < 0.5
     return search.judge(bounds, clear, lambda _, pvalue: moves or pvalue < _SUGGESTIVE)
@@ -114,7 +115,7 @@ def _variance_breaks(
         return []
     shocks = innovations(residuals / residuals.std())
     sizes = deseasonalise(np.sqrt(np.abs(shocks)), seasons)
-    search = Search(clip_outliers(sizes, min_size), min_size, sloping=False, clustering=True)
+    search = Search(sizes, min_size, sloping=False, clustering=True)
     wanders = means.fit(mean_bounds).wanders()
 
     def deviations(values: Floats, triple: tuple[int, int, int]) -> list[float]:

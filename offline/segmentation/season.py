@@ -64,7 +64,11 @@ def find_seasons(sample: Sample, values: Floats, season: float | str | None) -> 
             )
         return asked
     if calendar is not None:
-        return [each for each in calendar if each.fit(values)[1] < _EVIDENT]
+        evident: list[Season] = []
+        for candidate in calendar:  # shortest first, or it would pass for noise in the longer
+            if candidate.fit(deseasonalise(values, evident))[1] < _EVIDENT:
+                evident.append(candidate)
+        return evident
     best, strongest = [], 0.0
     for candidate in (_of_period(n, period) for period in _USUAL_PERIODS):
         if candidate.is_measurable():

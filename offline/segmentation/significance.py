@@ -54,14 +54,18 @@ def break_pvalue(
     if freedom < 2:
         return 1.0
     without, coefficients = _innovations(columns[:, : 1 + terms], order, clustering)
-    with_break, _ = _innovations(columns, order, clustering)
+    with_break, remaining = _innovations(columns, order, clustering)
     variance = max(float(with_break @ with_break) / freedom, 1e-24)
     rises = with_break[start:split].mean() > without[start:split].mean()
     without[split] = _tempered(without[split], with_break, variance)
     gain = max(float(without @ without - with_break @ with_break), 0.0)
 
     variance = max(variance, _welch_variance(with_break, start, split, end))
-    if not clustering and _persistence(np.sqrt(np.abs(with_break))) > 2:
+    if clustering:
+        # One moving average only approximates the memory of volatility, so the more of it remains
+        # beside the break, the less the fit is trusted. Noise that does not cluster loses nothing.
+        variance *= 1 + remaining[order:].sum()
+    elif _persistence(np.sqrt(np.abs(with_break))) > 2:
         # Where volatility clusters, a short run of large values needs only luck with their signs.
         variance = max(variance, _welch_variance(without, start, split, end))
     ratio = _unskewed(
