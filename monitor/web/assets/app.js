@@ -28,7 +28,7 @@ function start() {
         showStatus(STATUSES[status], detail && `Reading has stalled: ${detail}.`);
         if (asked === view) main.ariaBusy = false;
       } catch (error) {
-        showStatus("Out of date", error.message);
+        showStatus("Offline", error.message);
       }
     });
     return updates;

@@ -14,7 +14,7 @@ function element(tag, attributes = {}, ...children) {
 }
 
 function fill(node, ...children) {
-  node.replaceChildren(...children.flat().filter(Boolean));
+  node.replaceChildren(...children.flat(2).filter(Boolean));
   return node;
 }
 
@@ -41,6 +41,12 @@ function stateBadge(state, label = state) {
 
 function emptyNote(title, advice) {
   return element("p", { class: "empty" }, element("strong", {}, title), advice);
+}
+
+// Keeps a date, a p-value, and "before → after", each on one line.
+function unbroken(text) {
+  const parts = text.split(/(\(?\d{4}-[\dQ-]+\)?|\(p . [\d.]+\)|\S+ → \S+)/);
+  return parts.map((part, i) => (i % 2 ? element("span", { class: "unbroken" }, part) : part));
 }
 
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);

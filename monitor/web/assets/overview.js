@@ -38,12 +38,16 @@ function sparkline({ points, mark }) {
   );
 }
 
+function problemNote({ state, problem }) {
+  return problem && element("small", { class: state === "failing" ? "problem" : null }, problem);
+}
+
 function streamRow(summary) {
-  const { name, state, alert, problem } = summary;
+  const { name, state, alert } = summary;
   const cell = (kind, ...children) => element("div", { class: kind, role: "cell" }, ...children);
   const latest = alert && [
     element("a", { href: alertLink(alert), class: alert.status }, `${capitalised(alert.what)}, ${alert.status}`),
-    element("small", {}, `${alert.detected} · ${alert.change}`),
+    element("small", {}, unbroken(`${alert.detected} · ${alert.change}`)),
   ];
   return element(
     "div",
@@ -51,7 +55,7 @@ function streamRow(summary) {
     cell(
       "name",
       element("a", { href: linkTo({ stream: name }) }, name),
-      problem && element("small", { class: "problem" }, problem),
+      problemNote(summary),
     ),
     cell("condition", stateBadge(state)),
     cell("trend", summary.sparkline && sparkline(summary.sparkline)),

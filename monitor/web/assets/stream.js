@@ -58,11 +58,7 @@ function streamView(app, route) {
     const last = summary.time && `last value ${summary.reading} (${summary.time})`;
     const parts = [counted(summary.observations, "observation"), last];
     fill(badge, stateBadge(summary.state)).title = STATES[summary.state];
-    fill(
-      facts,
-      parts.filter(Boolean).join(" · "),
-      summary.problem && element("small", { class: "problem" }, summary.problem),
-    );
+    fill(facts, unbroken(parts.filter(Boolean).join(" · ")), problemNote(summary));
   }
 
   return {

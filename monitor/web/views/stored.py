@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from shiftwatch.monitor.store.reader import StoreReader
-from shiftwatch.monitor.store.records import StoredAlert, StreamSummary
+from shiftwatch.monitor.store.records import StoredAlert, StoredSeries, StreamSummary
 from shiftwatch.monitor.web.views.model import Acknowledgement, Entry, Record, Summary, Watched
 
 _ALERTS_A_STREAM = 2000
@@ -47,10 +47,15 @@ def record_of(reader: StoreReader, stream: StreamSummary, alert_id: str | None =
         first_index=series.first_index if series else 0,
         times=series.times if series else nothing.astype(np.int64),
         values=series.values if series else nothing,
-        watched=Watched(series.transform, series.prepared, series.statistics, series.thresholds)
-        if series
-        else Watched("none", nothing),
+        watched=_watched(series) if series else Watched("none", nothing),
         calibrations=series.calibrations if series else [],
         entries=[entry_of(stored) for stored in reversed(alerts)],
         preparation=stream.preparation,
     )
+
+
+def _watched(series: StoredSeries) -> Watched:
+    prepared = series.prepared.copy()
+    if series.first_index == 0 and series.transform in ("diff", "log-return"):
+        prepared[0] = np.nan  # it has no step; what is stored dates from before steps were chosen
+    return Watched(series.transform, prepared, series.statistics, series.thresholds)
