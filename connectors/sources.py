@@ -6,7 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.locate import locate
+from shiftwatch.connectors.live.address import without_secrets
+from shiftwatch.connectors.live.drained import Drained
+from shiftwatch.connectors.live.schemes import SCHEMES, source_class
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
 from shiftwatch.connectors.series.assembly import Naming, main_tables, survey_all
@@ -38,12 +42,23 @@ def read(
         SourceError: The source could not be reached.
     """
     source, options = os.fspath(source), Options.of(columns, time, key, date_format)
-    if (scheme := scheme_of(source)) not in (None, "http", "https"):
-        from shiftwatch.connectors.tables.frames import memory_table
+    scheme = scheme_of(source)
+    if scheme in SCHEMES:
+        return Drained(source_class(scheme)(source, options, None), without_secrets(source))
+    if scheme not in (None, "http", "https"):
+        return read_loaded(loader_of(scheme), source, options)
+    return read_blobs(locate(source), options)
 
-        return _reading([memory_table(_loader(scheme, source)(source), source)], options)
+
+def read_loaded(loader: Callable[[str], Any], source: str, options: Options) -> Reading:
+    from shiftwatch.connectors.tables.frames import memory_table
+
+    return _reading([memory_table(loader(source), source)], options)
+
+
+def read_blobs(blobs: Sequence[Blob], options: Options) -> Reading:
     tables, notes = [], []
-    for blob in locate(source):
+    for blob in blobs:
         chosen, remarks = main_tables(tables_in(blob, options.names), options)
         tables += chosen
         notes += remarks
@@ -77,7 +92,7 @@ def _reading(tables: list[Table], options: Options) -> Reading:
     return Reading(surveys, Naming.of(surveys, options))
 
 
-def _loader(scheme: str | None, source: str) -> Callable[[str], Any]:
+def loader_of(scheme: str | None) -> Callable[[str], Any]:
     if scheme == "sample":
         from shiftwatch.connectors.samples import load_sample
 
@@ -86,7 +101,9 @@ def _loader(scheme: str | None, source: str) -> Callable[[str], Any]:
 
     installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
     if scheme not in installed:
-        known = ", ".join(f"{name}:" for name in sorted({"http", "https", "sample", *installed}))
+        known = ", ".join(
+            f"{name}:" for name in sorted({"http", "https", "sample", *SCHEMES, *installed})
+        )
         raise InputError(f"There is no such file, and no scheme {scheme}: among {known}.")
     loader: Callable[[str], Any] = installed[scheme].load()
     return loader

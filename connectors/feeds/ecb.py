@@ -3,7 +3,7 @@
 import csv
 import io
 from collections import defaultdict
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.feeds import web

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime
 from functools import cache
 from typing import Any
 
@@ -17,7 +16,6 @@ from shiftwatch.connectors.feeds.feed import HOUR, Feed, endpoint_of, series, st
 from shiftwatch.connectors.live.address import Address
 from shiftwatch.connectors.live.source import Position
 from shiftwatch.connectors.options import Options
-
 
 _HISTORY_BARS = 5000
 _BARS_A_PAGE = 1000

@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-from datetime import datetime
 from typing import Any
 
 from shiftwatch.connectors.batch import Batch

@@ -1,10 +1,7 @@
 """Any table that can be read again: an address, a sample, or another package's scheme."""
 
-from datetime import datetime
 from pathlib import PurePosixPath
 from urllib.parse import urlsplit
-
-import numpy as np
 
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, SourceError, UnsettledError
@@ -12,7 +9,7 @@ from shiftwatch.connectors.feeds import web
 from shiftwatch.connectors.feeds.feed import Feed
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.live.address import without_secrets
-from shiftwatch.connectors.live.source import Delivery, Position
+from shiftwatch.connectors.live.source import Delivery, Position, joined
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
 from shiftwatch.connectors.sources import loader_of, read_blobs, read_loaded, scheme_of
@@ -49,18 +46,7 @@ class PolledTable(Feed):
             self._notes = reading.notes
             self.memory["lone_stream"] = reading.streams[0] if len(reading.streams) == 1 else None
         self.lone_stream = self.memory["lone_stream"]
-        parts: dict[str, list[Batch]] = {}
-        for batch in reading.batches():
-            parts.setdefault(batch.stream, []).append(batch)
-        return [
-            Batch(
-                name,
-                np.concatenate([batch.times for batch in own]),
-                np.concatenate([batch.values for batch in own]),
-                reading.axis,
-            )
-            for name, own in parts.items()
-        ]
+        return joined(reading.batches())
 
     def _read(self) -> Reading:
         if self._loader:

@@ -1,6 +1,6 @@
 """Letting each observation of a followed stream through once, and in time order."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,33 @@ class Gate:
         self._opening: list[float] = []
         self._undecided: list[tuple[Integers, Floats]] | None = None
         self._offset = 0
+
+    @classmethod
+    def restored(cls, state: list[Any]) -> "Gate":
+        gate = cls()
+        gate.latest, gate._offset, at_latest, opening, expected_again = state
+        gate._at_latest, gate._opening = list(at_latest), list(opening)
+        gate._expected_again = None if expected_again is None else list(expected_again)
+        return gate
+
+    def state(self) -> list[Any]:
+        """A copy as JSON values, without the rows that are held back until it is settled."""
+        expected_again = None if self._expected_again is None else list(self._expected_again)
+        return [
+            self.latest,
+            self._offset,
+            list(self._at_latest),
+            list(self._opening),
+            expected_again,
+        ]
+
+    @property
+    def has_begun(self) -> bool:
+        return self.latest != BEFORE_ALL
+
+    @property
+    def is_settled(self) -> bool:
+        return self._undecided is None
 
     def start_afresh(self, *, is_timed: bool) -> None:
         self._expected_again = list(self._at_latest)

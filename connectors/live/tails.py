@@ -1,10 +1,13 @@
 """The bytes that have been added to a file or a pipe since the last look."""
 
+import glob
 import os
 import queue
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -40,6 +43,36 @@ class FileTail:
                 yield from self._new_blocks(limit)
         except OSError as error:
             raise SourceError(f"Cannot read {self._path}: {error.strerror}.") from None
+
+    @property
+    def is_at_end(self) -> bool:
+        status = os.fstat(self._file.fileno())
+        with suppress(FileNotFoundError):
+            if not os.path.samestat(self._path.stat(), status):
+                return False
+        return self._offset >= status.st_size
+
+    def mark(self) -> list[int]:
+        """The offset, and a checksum of how the text before it begins and ends."""
+        return [self._offset, zlib.crc32(self._opening + self._closing)]
+
+    def find(self, mark: list[int]) -> bool:
+        """Turn to the file that bears the mark: this one, or what it was rotated to."""
+        offset, checksum = mark
+        size = min(offset, _FINGERPRINT_BYTES)
+        siblings = self._path.parent.glob(f"{glob.escape(self._path.stem)}*")
+        for path in (self._path, *sorted(filter(Path.is_file, siblings))):
+            with suppress(OSError), path.open("rb") as file:
+                opening = file.read(size)
+                file.seek(offset - size)
+                if zlib.crc32(opening + file.read(size)) == checksum:
+                    self._file.close()
+                    self._file = _unbuffered(path)
+                    return True
+        return False
+
+    def blocks_before(self, mark: list[int]) -> Iterator[bytes]:
+        return self._new_blocks(mark[0])
 
     def close(self) -> None:
         self._file.close()

@@ -38,7 +38,9 @@ class Decoder:
         self._clocks = {name: (kind, tick) for name, (kind, tick) in clocks.items()}
         self._start()
 
-    def add_payload(self, payload: bytes, stream: str, sent_ms: int, is_history: bool) -> None:
+    def add_payload(
+        self, payload: bytes | bytearray, stream: str, sent_ms: int, is_history: bool
+    ) -> None:
         """Take a JSON object, or a bare number."""
         try:
             fields = json.loads(payload)

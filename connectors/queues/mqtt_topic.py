@@ -34,6 +34,8 @@ _REFUSALS = ("Bad user name or password", "Not authorized", "Client identifier n
 
 
 class MqttTopic(Source):
+    has_past = False
+
     def __init__(self, source: str, options: Options, position: Position | None) -> None:
         address = self._address = Address(
             source, example="mqtt://host:1883/sensors/#", options=("client", *Tls._fields)
@@ -47,8 +49,10 @@ class MqttTopic(Source):
         self._server = address.host_and_port(8883 if self._tls else 1883)
         self._is_new = position is None
         position = position or {}
-        self._client_id: str = address.options.get(
-            "client", position.get("client", f"shiftwatch{secrets.token_hex(6)}")
+        self._client_id: str = (
+            address.options.get("client")
+            or position.get("client")
+            or f"shiftwatch{secrets.token_hex(6)}"
         )
         self._marks: deque[int] = deque(position.get("marks", ()), _MARKS_KEPT)
         self._has_subscribed: bool = position.get("has_subscribed", False)

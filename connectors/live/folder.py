@@ -1,0 +1,148 @@
+"""A folder, or a pattern, in which files arrive and may grow."""
+
+import glob
+import time
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+from shiftwatch.connectors.axis import TimeAxis
+from shiftwatch.connectors.batch import Batch
+from shiftwatch.connectors.errors import InputError, UnsettledError
+from shiftwatch.connectors.files.blob import Blob
+from shiftwatch.connectors.files.locate import local_path
+from shiftwatch.connectors.files.unpack import is_packed
+from shiftwatch.connectors.live.gate import Gate
+from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source, joined
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.reading import Reading
+from shiftwatch.connectors.sources import read_blobs
+
+#: A file that cannot be read may still be being written, until it has been still for this long.
+SETTLING_SECONDS = 5.0
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
+_DOCUMENTS = (".json", ".parquet", ".xls", ".xlsx", ".xlsb", ".ods")
+
+
+class Folder(Source):
+    """A file is read whole whenever it changes, and its rows pass the gates of their streams."""
+
+    pause = 1.0
+
+    def __init__(self, source: str, options: Options, position: Position | None) -> None:
+        path = local_path(source)
+        self._pattern = f"{glob.escape(str(path))}/*" if path.is_dir() else str(path)
+        parts = Path(self._pattern).parts
+        self._root = (
+            path if path.is_dir() else Path(*parts[: [*map(glob.has_magic, parts)].index(True)])
+        )
+        self._options, self._is_new = options, position is None
+        position = position or {}
+        #: By file: its size and its time of change when it was read, and whether it was cut.
+        self._stamps: dict[str, list[int]] = dict(position.get("stamps", {}))
+        self._by_file: bool = position.get("by_file", False)
+        self.lone_stream = position.get("lone_stream")
+        self._axis = TimeAxis(*axis) if (axis := position.get("axis")) else None
+        gates = position.get("gates", {})
+        self._gates = defaultdict(Gate, {name: Gate.restored(gates[name]) for name in gates})
+
+    def poll(self, *, final: bool = False) -> Delivery:
+        delivery, files = Delivery(), self._files()
+        stamps = {name: stamp for name, stamp in self._stamps.items() if name in files}
+        newest = max(files, key=lambda name: files[name][1], default=None)
+        readings: list[tuple[Blob, Reading]] = []
+        for name, (size, changed) in files.items():
+            # A last line without its end counts once the writer has moved on to another file.
+            may_grow = not final and (name == newest or self._by_file)
+            if stamps.get(name) in ([size, changed, False], [size, changed, may_grow]):
+                continue
+            was_cut = False
+            try:
+                blob, was_cut = _finished_part(self._root / name, may_grow)
+                readings.append((blob, read_blobs([blob], self._options)))
+            except FileNotFoundError:
+                continue
+            except (InputError, OSError) as error:
+                if not final and time.time() - changed / 1e9 < SETTLING_SECONDS:
+                    if isinstance(error, UnsettledError):
+                        continue
+                    delivery.is_current = False
+                    time.sleep(0.1)
+                    break  # later files would make its rows late
+                delivery.rejections.append(Rejection(str(error), name))
+            stamps[name] = [size, changed, was_cut]
+        if self._axis is None and delivery.rejections and not readings and self._is_new:
+            raise InputError(delivery.rejections[0].reason)
+        self._take(readings, delivery)
+        if self._is_new:
+            delivery.mark_as_history()
+        if self._is_new or stamps != self._stamps:
+            self._is_new, self._stamps = False, stamps
+            axis = self._axis
+            delivery.position = {
+                "stamps": stamps,
+                "by_file": self._by_file,
+                "lone_stream": self.lone_stream,
+                "axis": axis and [axis.ticks_per_second, axis.resolution, axis.utc],
+                "gates": {name: gate.state() for name, gate in self._gates.items()},
+            }
+        return delivery
+
+    def _files(self) -> dict[str, tuple[int, int]]:
+        files = {}
+        for path in sorted(map(Path, glob.glob(self._pattern, recursive=True))):  # noqa: PTH207
+            with suppress(FileNotFoundError):
+                status = path.stat()
+                if path.is_file() and status.st_size and not path.name.endswith(_UNFINISHED):
+                    files[str(path.relative_to(self._root))] = status.st_size, status.st_mtime_ns
+        return files
+
+    def _take(self, readings: list[tuple[Blob, Reading]], delivery: Delivery) -> None:
+        if not readings:
+            return
+        if self._axis is None:
+            # As `read` has it: files that cover the same time are a stream each.
+            whole = read_blobs([blob for blob, _ in readings], self._options)
+            own = {name for _, reading in readings for name in reading.streams}
+            self._axis, self._by_file = whole.axis, not own.issuperset(whole.streams)
+            self.lone_stream = whole.streams[0] if len(whole.streams) == 1 else None
+            delivery.notes += whole.notes
+        axis = self._axis
+        if axis.ticks_per_second:
+            readings.sort(key=lambda pair: min(stream.first for stream in pair[1].summaries()))
+        for blob, reading in readings:
+            if (reading.axis.ticks_per_second, reading.axis.utc) != (
+                axis.ticks_per_second,
+                axis.utc,
+            ):
+                reason = f"{blob.name} has another kind of time than the files before it."
+                delivery.rejections.append(Rejection(reason, blob.file_name))
+                continue
+            for batch in joined(reading.batches()):
+                name = self._name(blob, reading, batch.stream)
+                gate = self._gates[name]
+                if gate.has_begun:
+                    gate.start_afresh(is_timed=axis.ticks_per_second is not None)
+                new = gate.admit(batch.times, batch.values, axis)
+                if len(new.times):
+                    delivery.batches.append(Batch(name, new.times, new.values, axis))
+                elif not any(Path(known).name == Path(blob.name).name for known in self._stamps):
+                    reason = f"{blob.name} has nothing later than {name} has already had."
+                    delivery.rejections.append(Rejection(reason, blob.file_name, name))
+
+    def _name(self, blob: Blob, reading: Reading, stream: str) -> str:
+        if self._by_file:
+            return blob.stem if len(reading.streams) == 1 else f"{blob.stem}/{stream}"
+        # A file without a header is named after itself.
+        return self.lone_stream if self.lone_stream and stream == blob.stem else stream
+
+
+def _finished_part(path: Path, may_grow: bool) -> tuple[Blob, bool]:
+    """The file without a last line that may be half written, and whether it had one."""
+    blob = Blob(str(path), path)
+    if may_grow and blob.suffix not in _DOCUMENTS:
+        data = path.read_bytes()
+        if not is_packed(data) and b"\0" not in data[:100]:
+            finished = data[: data.rfind(b"\n") + 1]
+            return Blob.copy_of([finished], str(path), path.name), len(finished) < len(data)
+    return blob, False

@@ -1,0 +1,116 @@
+"""A followed file or pipe as a source that can be resumed.
+
+How a table is laid out is learned from its text, so resuming reads the file again up to the stored
+offset, hands over nothing of that, and goes on from there.
+"""
+
+from collections import defaultdict
+from dataclasses import asdict
+
+from shiftwatch.connectors.axis import TimeAxis
+from shiftwatch.connectors.files.blob import Scratch
+from shiftwatch.connectors.files.locate import local_path
+from shiftwatch.connectors.live.follower import Follower
+from shiftwatch.connectors.live.gate import Gate
+from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source
+from shiftwatch.connectors.live.tails import FileTail
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.series.assembly import Naming
+from shiftwatch.connectors.tables.table import Table
+
+
+class GrowingFile(Source):
+    pause = 0.1
+
+    def __init__(self, source: str, options: Options, position: Position | None) -> None:
+        self._source, self._options, self._position = source, options, position
+        self.will_finish = source == "-" or local_path(source).is_fifo()
+        self._follower: _Resumable | None = None
+
+    def poll(self, *, final: bool = False) -> Delivery:
+        if self._follower is None:
+            self._follower = _Resumable(self._source, self._options)
+            if self._position is not None:
+                self._follower.resume(self._position)
+        follower = self._follower
+        delivery = Delivery(follower.poll(final=final and not self.will_finish))
+        delivery.notes, delivery.rejections = follower.take_notes(), follower.take_rejections()
+        if self._position is None and not self.will_finish:
+            delivery.mark_as_history()
+        if delivery.batches or delivery.rejections or self._position is None:
+            self._position = delivery.position = follower.position()
+        delivery.is_current = not delivery.batches if self.will_finish else follower.is_at_end
+        self.finished, self.lone_stream = follower.finished, follower.lone_stream
+        return delivery
+
+    def close(self) -> None:
+        if self._follower is not None:
+            self._follower.close()
+
+
+class _Resumable(Follower):
+    def __init__(self, source: str, options: Options) -> None:
+        super().__init__(source, options)
+        self._rejections: list[Rejection] = []
+        self._saved_header: list[str] = []
+        self._was_timed = False
+
+    @property
+    def is_at_end(self) -> bool:
+        return isinstance(self._tail, FileTail) and self._tail.is_at_end
+
+    @property
+    def lone_stream(self) -> str | None:
+        naming, survey = self._naming, self._survey
+        if naming and survey and not naming.with_label:
+            for track in survey.tracks.values():
+                if track.key in (None, naming.lone_key):
+                    return naming(track)
+        return None
+
+    def take_rejections(self) -> list[Rejection]:
+        rejections, self._rejections = self._rejections, []
+        return rejections
+
+    def position(self) -> Position:
+        """While rows are held back there is no offset, and the gates alone know what was seen."""
+        is_settled = self._backlog is None and all(g.is_settled for g in self._gates.values())
+        return {
+            "file": self._tail.mark() if is_settled and isinstance(self._tail, FileTail) else None,
+            "axis": self._axis and asdict(self._axis),
+            "naming": self._naming and asdict(self._naming),
+            "header": self._header if self._axis else [],
+            "is_timed": bool(self._survey.plan.time) if self._survey else self._was_timed,
+            "gates": {name: gate.state() for name, gate in self._gates.items()},
+        }
+
+    def resume(self, position: Position) -> None:
+        self._is_strict = False
+        self._axis = position["axis"] and TimeAxis(**position["axis"])
+        self._naming = position["naming"] and Naming(**position["naming"])
+        self._saved_header, self._was_timed = position["header"], position["is_timed"]
+        mark, tail = position["file"], self._tail
+        if mark and isinstance(tail, FileTail) and tail.find(mark):
+            for block in tail.blocks_before(mark):
+                self._take(block, final=False)
+            self._start(final=False)
+            self._faults.clear()
+            self._notes.clear()
+        elif mark:
+            self._notes.append(f"{self._name} was replaced meanwhile; reading it anew.")
+        gates = {name: Gate.restored(state) for name, state in position["gates"].items()}
+        self._gates = defaultdict(Gate, gates)
+        if self._backlog is not None:
+            for gate in gates.values():
+                gate.start_afresh(is_timed=self._was_timed)
+
+    def _table(self, backlog: Scratch) -> Table:
+        table = super()._table(backlog)
+        if not any(table.header) and len(self._saved_header) == len(table.header):
+            self._header = table.header = self._saved_header
+        return table
+
+    def _report_faults(self) -> None:
+        stream = self.lone_stream if self._faults else None
+        self._rejections += [Rejection(fault, "", stream) for fault in dict.fromkeys(self._faults)]
+        self._faults.clear()

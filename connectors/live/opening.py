@@ -1,0 +1,23 @@
+"""Making the live source that an address names."""
+
+from shiftwatch.connectors.files.locate import is_pattern, local_path
+from shiftwatch.connectors.live.folder import Folder
+from shiftwatch.connectors.live.growing import GrowingFile
+from shiftwatch.connectors.live.schemes import SCHEMES, source_class
+from shiftwatch.connectors.live.source import Position, Source
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.sources import scheme_of
+
+
+def open_source(address: str, options: Options, position: Position | None) -> Source:
+    """`position` is the last that a delivery gave, or None for a source that is new."""
+    scheme = scheme_of(address)
+    if scheme in SCHEMES:
+        return source_class(scheme)(address, options, position)
+    if scheme:
+        from shiftwatch.connectors.feeds.table import PolledTable
+
+        return PolledTable(address, options, position)
+    if is_pattern(address) or (address != "-" and local_path(address).is_dir()):
+        return Folder(address, options, position)
+    return GrowingFile(address, options, position)

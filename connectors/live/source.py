@@ -1,0 +1,104 @@
+"""What every live source gives, and how it is resumed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.connectors.batch import Batch
+from shiftwatch.connectors.errors import SourceError
+
+#: Plain JSON values from which a source goes on where it was. State files keep them.
+Position = dict[str, Any]
+
+
+class BusyError(SourceError):
+    """A service has asked to be left alone for some seconds."""
+
+    def __init__(self, message: str, seconds: float) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A message that is no observation. `stream` is the one that it names, if that is known."""
+
+    reason: str
+    message: str = ""
+    stream: str | None = None
+
+
+@dataclass
+class Delivery:
+    """What one poll brought."""
+
+    batches: list[Batch] = field(default_factory=list)
+    #: Where the source stands after these; None if it has not moved.
+    position: Position | None = None
+    #: By stream, how many of these, from the first, were there before the source was first opened.
+    history: dict[str, int] = field(default_factory=dict)
+    rejections: list[Rejection] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    #: Whether nothing more was waiting.
+    is_current: bool = True
+
+    def mark_as_history(self) -> None:
+        self.history = {}
+        for batch in self.batches:
+            self.history[batch.stream] = self.history.get(batch.stream, 0) + len(batch.times)
+
+
+class Source(ABC):
+    """A source that is watched. Making one checks its address, and reaches for nothing.
+
+    The caller polls, stores the delivery, acknowledges, and polls again. After an error it closes
+    the source and makes another at the last position that it stored.
+    """
+
+    #: Seconds to wait after a delivery that is current.
+    pause = 0.0
+    #: Whether nothing more will ever come.
+    finished = False
+    #: Whether it ends by itself, as a pipe does, so that catching up means reading to that end.
+    will_finish = False
+    #: Whether it holds a past, which `replay` can read.
+    has_past = True
+    #: The stream that stands for the source as a whole, if there is one.
+    lone_stream: str | None = None
+
+    @abstractmethod
+    def poll(self, *, final: bool = False) -> Delivery:
+        """With `final` there will be no later look, so an unfinished last line counts.
+
+        Raises:
+            InputError: A lasting error, which waiting will not mend.
+            SourceError: A passing one.
+        """
+
+    def acknowledge(self) -> None:  # noqa: B027 (only queues have someone to tell)
+        """Tell the sender that the last delivery is safe."""
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of files and connections."""
+
+    def abandon(self) -> None:  # noqa: B027
+        """After `close`: this position will never be resumed, so nothing need be kept for it."""
+
+
+def joined(batches: Iterable[Batch]) -> list[Batch]:
+    """One batch for each stream."""
+    parts: dict[str, list[Batch]] = {}
+    for batch in batches:
+        parts.setdefault(batch.stream, []).append(batch)
+    return [
+        Batch(
+            name,
+            np.concatenate([batch.times for batch in own]),
+            np.concatenate([batch.values for batch in own]),
+            own[0].axis,
+        )
+        for name, own in parts.items()
+    ]
