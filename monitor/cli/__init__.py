@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from shiftwatch.monitor.cli.alerts import alerts
 from shiftwatch.monitor.cli.failures import exit_status_of
 from shiftwatch.monitor.cli.read import read
 from shiftwatch.monitor.cli.replay import replay
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (replay, watch, segment, test, read, serve):
+for command in (replay, watch, segment, test, read, alerts, serve):
     app.command()(command)
 
 

@@ -1,5 +1,241 @@
-"""shiftwatch watch."""
+"""shiftwatch watch: live sources through the pipeline."""
+
+from __future__ import annotations
+
+import signal
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli.failures import ALERTED, BAD_INPUT, RUN_TIME_FAILURE
+from shiftwatch.monitor.cli.options import OutputFormat
+from shiftwatch.monitor.cli.output import RowWriter, note, printable
+from shiftwatch.monitor.errors import SettingsError
+
+if TYPE_CHECKING:
+    from shiftwatch.monitor.alert import Alert
+    from shiftwatch.monitor.service.plan import Plan
+
+#: What a config says for each of its streams.
+_PER_STREAM = (
+    *("column", "time", "key", "date_format", "detect", "regressors", "false_alarm"),
+    *("transform", "season", "recalibrate", "seed", "every"),
+)
 
 
-def watch() -> None:
-    """Follow live sources."""
+class NotifyOn(StrEnum):
+    PROVISIONAL = "provisional"
+    CONFIRMED = "confirmed"
+
+
+class LogFormat(StrEnum):
+    PLAIN = "plain"
+    JSON = "json"
+
+
+Sources = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="SOURCE...",
+        help="Files, folders, - for standard input, queues such as redis://host/0?stream=ticks, "
+        "or feeds such as yahoo:^GSPC.",
+        show_default=False,
+    ),
+]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE.toml", help="Watch the streams that this file lists.")
+]
+State = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Keep everything here, and go on from it at the next start."),
+]
+Every = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DURATION", help="The pause between polls. Each feed has its own default."
+    ),
+]
+Notify = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="URL", help="An http(s) webhook, or an apprise URL. Repeat it for several."
+    ),
+]
+On = Annotated[NotifyOn, typer.Option(help="The first status of an alert that --notify sends.")]
+Serve = Annotated[
+    str | None, typer.Option(metavar="[HOST:]PORT", help="Serve the dashboard while watching.")
+]
+Once = Annotated[bool, typer.Option("--once", help="Catch up and exit, as from cron.")]
+Check = Annotated[bool, typer.Option("--check", help="Only check the config or the options.")]
+SendTest = Annotated[
+    bool, typer.Option("--send-test", help="With --check, send each notifier a test message.")
+]
+Logs = Annotated[LogFormat, typer.Option(help="How the log on standard error is written.")]
+
+
+def watch(
+    context: typer.Context,
+    sources: Sources = None,
+    config: Config = None,
+    column: options.Column = None,
+    time: options.Time = None,
+    key: options.Key = None,
+    date_format: options.DateFormat = None,
+    detect: options.Detect = "mean,variance,shock",
+    regressors: options.Regressors = None,
+    false_alarm: options.FalseAlarm = "2000",
+    transform: options.Transform = "auto",
+    season: options.Season = "auto",
+    recalibrate: options.Recalibrate = "auto",
+    seed: options.Seed = 0,
+    every: Every = None,
+    state: State = None,
+    notify: Notify = None,
+    notify_on: On = NotifyOn.PROVISIONAL,
+    serve: Serve = None,
+    once: Once = False,
+    check: Check = False,
+    send_test: SendTest = False,
+    output_format: options.Format = OutputFormat.TABLE,
+    log_format: Logs = LogFormat.PLAIN,
+    report: options.Report = None,
+    fail_on_alert: options.FailOnAlert = False,
+) -> None:
+    """Follow live sources, and print a row whenever an alert is raised or changes."""
+    if bool(sources) == bool(config):
+        raise SettingsError("give either the sources to watch, or --config with a file of them.")
+    if send_test and not check:
+        raise SettingsError("--send-test goes with --check.")
+    if report and not report.parent.is_dir():
+        raise SettingsError(f"there is no folder {report.parent} for the report.")
+    from shiftwatch.connectors.options import Options
+    from shiftwatch.monitor.service.plan import plan_of
+    from shiftwatch.monitor.settings import Settings
+
+    if config:
+        from shiftwatch.monitor.service.config import read_config
+
+        for name in _PER_STREAM:
+            if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE":
+                raise SettingsError(
+                    f"--{name.replace('_', '-')} does not go with --config; set {name} under "
+                    f"[defaults] in {config}."
+                )
+        plan = read_config(config)
+    else:
+        settings = Settings.parse(
+            detect=detect,
+            regressors=regressors or (),
+            false_alarm=false_alarm,
+            transform=transform,
+            season=season,
+            recalibrate=recalibrate,
+            seed=seed,
+        )
+        reading = Options.of(column or (), time, key, date_format)
+        plan = plan_of(sources or (), reading, settings, every)
+    plan = replace(plan.also_notifying(notify or (), notify_on.value), state=state or plan.state)
+
+    with _logged(plan, log_format):
+        if check:
+            from shiftwatch.monitor.service.check import check as check_plan
+
+            for line in check_plan(plan, send_test=send_test):
+                print(printable(plan.secrets.hide(line)))
+            return
+        printer = _Printer(output_format, counts=fail_on_alert)
+        _run(plan, printer.print, once=once, serve=serve, report=report)
+    if printer.standing:
+        raise typer.Exit(ALERTED)
+
+
+def _run(
+    plan: Plan,
+    on_alerts: Callable[[list[Alert]], None],
+    *,
+    once: bool,
+    serve: str | None,
+    report: Path | None,
+) -> None:
+    from shiftwatch.monitor.service.service import Service
+    from shiftwatch.monitor.store.writer import Store
+
+    with ExitStack() as stack:
+        path = plan.state or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "state.db"
+        store = stack.enter_context(closing(Store(path, plan.retention)))
+        service = Service(plan, store, on_alerts, once=once, is_durable=plan.state is not None)
+        stack.enter_context(_on_signals(service.stop))
+        if serve:
+            from shiftwatch.monitor.web import serving
+
+            stack.enter_context(serving(path, serve))
+        service.run()
+        if report:
+            from shiftwatch.monitor.web import write_state_report
+
+            write_state_report(path, report)
+
+
+class _Printer:
+    def __init__(self, output_format: OutputFormat, *, counts: bool) -> None:
+        from shiftwatch.monitor.alert import FIELDS
+
+        is_table = output_format is OutputFormat.TABLE
+        self._writer = None if is_table else RowWriter(output_format, FIELDS)
+        self._counts = counts
+        #: The alerts that this run has printed and has not retracted.
+        self.standing: set[str] = set()
+
+    def print(self, alerts: list[Alert]) -> None:
+        if self._writer:
+            self._writer.write(alert.to_dict() for alert in alerts)
+        for alert in alerts:
+            if not self._writer:
+                print(printable(f"{alert.stream}  {alert}"), flush=True)
+            if alert.status == "retracted":
+                self.standing.discard(alert.id)
+            elif self._counts:
+                self.standing.add(alert.id)
+
+
+@contextmanager
+def _on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first signal asks for a clean stop. A second ends it at once, which is safe too."""
+
+    def handle(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        stop()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _logged(plan: Plan, log_format: LogFormat) -> Iterator[None]:
+    """The error that ends the run also loses its secrets, and is JSON if the log is."""
+    from shiftwatch.connectors import InputError, SourceError
+    from shiftwatch.monitor.service.logs import log, logging_to_stderr
+
+    with logging_to_stderr(plan.secrets, as_json=log_format is LogFormat.JSON):
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except (InputError, SettingsError, SourceError, OSError) as error:
+            if log_format is LogFormat.JSON:
+                log.error(str(error))
+            else:
+                note(f"error: {plan.secrets.hide(str(error))}")
+            is_mistake = isinstance(error, InputError | SettingsError)
+            raise typer.Exit(BAD_INPUT if is_mistake else RUN_TIME_FAILURE) from None

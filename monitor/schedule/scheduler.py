@@ -1,5 +1,6 @@
 """Recalibration off the reading thread, by APScheduler."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future
 from datetime import UTC
@@ -12,30 +13,42 @@ from shiftwatch.monitor.schedule.triggers import Schedule
 
 Outcome = TypeVar("Outcome")
 
+#: At least two, so that one slow bootstrap does not hold up all the others.
+_WORKERS = min(max((os.cpu_count() or 1) - 1, 2), 4)
+
 
 class Scheduler:
-    """Runs jobs on a worker thread: at once, or whenever a timed schedule fires."""
+    """Runs jobs on worker threads: at once, or whenever a timed schedule fires."""
 
     def __init__(self) -> None:
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
             # Firings have a thread of their own, so that a queue of bootstraps cannot delay them.
-            executors={"default": ThreadPoolExecutor(1), "firings": ThreadPoolExecutor(1)},
+            executors={"default": ThreadPoolExecutor(_WORKERS), "firings": ThreadPoolExecutor(1)},
             # By default a job that has waited a second for a busy pool is dropped.
             job_defaults={"misfire_grace_time": None, "coalesce": True, "max_instances": 1},
         )
+        self._is_closing = False
 
     def __enter__(self) -> Self:
         self._scheduler.start()
         return self
 
     def __exit__(self, *_: Any) -> None:
+        """Wait for the jobs that are running, and cancel those that are queued."""
+        self._is_closing = True
+        # Stopping APScheduler while it hands out a job makes its thread raise.
+        self._scheduler.pause()
+        self._scheduler.remove_all_jobs()
         self._scheduler.shutdown()
 
     def submit(self, job: Callable[[], Outcome]) -> Future[Outcome]:
         future: Future[Outcome] = Future()
 
         def run() -> None:
+            if self._is_closing:
+                future.cancel()
+                return
             try:
                 future.set_result(job())
             except Exception as error:

@@ -34,7 +34,8 @@ CREATE TABLE streams (
     state TEXT NOT NULL DEFAULT 'learning', silent INTEGER NOT NULL DEFAULT 0, problem TEXT,
     last_tick INTEGER, arrived_at REAL, sparkline BLOB NOT NULL DEFAULT x'',
     transform TEXT NOT NULL DEFAULT 'none', preparation TEXT NOT NULL DEFAULT '[]',
-    rejected INTEGER NOT NULL DEFAULT 0, recalibrations INTEGER NOT NULL DEFAULT 0
+    rejected INTEGER NOT NULL DEFAULT 0, recalibrations INTEGER NOT NULL DEFAULT 0,
+    recalibrated_at REAL
 );
 CREATE TABLE snapshots (stream INTEGER PRIMARY KEY REFERENCES streams ON DELETE CASCADE, data BLOB);
 CREATE TABLE observations (

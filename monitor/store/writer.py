@@ -37,6 +37,7 @@ class SavedStream:
     judged: int
     silent: bool
     arrived_at: float
+    recalibrated_at: float | None
 
 
 class Store:
@@ -79,6 +80,7 @@ class Store:
         row = self._run("SELECT fingerprint, position FROM sources WHERE key = ?", key).fetchone()
         if row and row["fingerprint"] == fingerprint:
             self._run("UPDATE sources SET watched = 1, problem = NULL WHERE key = ?", key)
+            self._run("UPDATE streams SET problem = NULL WHERE source = ?", key)
             return json.loads(row["position"] or "null"), False
         self.forget(key)
         self._run(
@@ -115,8 +117,8 @@ class Store:
         return [
             SavedStream(number, name, TimeAxis(**json.loads(axis)), *rest)
             for number, name, axis, *rest in self._run(
-                "SELECT id, name, axis, history, judged, silent, arrived_at FROM streams "
-                "WHERE source = ?",
+                "SELECT id, name, axis, history, judged, silent, arrived_at, recalibrated_at "
+                "FROM streams WHERE source = ?",
                 key,
             ).fetchall()
         ]
@@ -131,7 +133,7 @@ class Store:
             "INSERT INTO streams (name, source, axis, settings, arrived_at) VALUES (?, ?, ?, ?, ?)",
             *(name, key, json.dumps(asdict(axis)), json.dumps(asdict(settings)), now),
         ).lastrowid
-        return SavedStream(number or 0, name, axis, 0, 0, False, now)
+        return SavedStream(number or 0, name, axis, 0, 0, False, now, None)
 
     def log(self, stream: int, first: int, times: Integers, values: Floats) -> None:
         self._db.executemany(
@@ -183,7 +185,11 @@ class Store:
                 "INSERT INTO calibrations VALUES (?, ?, ?, ?)",
                 *(stream, calibration.index, calibration.tick, json.dumps(calibration.thresholds)),
             )
-            self._run("UPDATE streams SET recalibrations = recalibrations + 1 WHERE id = ?", stream)
+            self._run(
+                "UPDATE streams SET recalibrations = recalibrations + 1, recalibrated_at = ? "
+                "WHERE id = ?",
+                *(time.time(), stream),
+            )
 
     def snapshot(self, stream: int) -> bytes | None:
         row = self._run("SELECT data FROM snapshots WHERE stream = ?", stream).fetchone()
@@ -198,10 +204,10 @@ class Store:
 
     # Alerts and notifications
 
-    def told_of(self, alert_id: str) -> list[str]:
-        """The notifiers that have been given this alert."""
-        row = self._run("SELECT told FROM alerts WHERE id = ?", alert_id).fetchone()
-        return json.loads(row[0]) if row else []
+    def told_of(self, alert_id: str) -> tuple[str | None, list[str]]:
+        """An alert's stored status, and the notifiers that have been given it."""
+        row = self._run("SELECT status, told FROM alerts WHERE id = ?", alert_id).fetchone()
+        return (row[0], json.loads(row[1])) if row else (None, [])
 
     def save_alert(self, alert: Alert, told: Collection[str]) -> None:
         rate = alert._axis.ticks_per_second

@@ -1,0 +1,1 @@
+"""Telling people and programs about alerts, at least once and in order."""

@@ -1,0 +1,71 @@
+"""Deciding who hears of what. Events are stored with the batch that caused them."""
+
+import logging
+import time
+from collections.abc import Callable, Collection, Sequence
+
+from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.notify import events
+from shiftwatch.monitor.notify.courier import Courier
+from shiftwatch.monitor.notify.events import Event
+from shiftwatch.monitor.notify.notifier import Notifier
+from shiftwatch.monitor.notify.secrets import Secrets
+from shiftwatch.monitor.store.writer import Store
+
+log = logging.getLogger("shiftwatch")
+
+
+class Outbox:
+    def __init__(self, notifiers: Sequence[Notifier], store: Store, secrets: Secrets) -> None:
+        self._store = store
+        self._couriers = {
+            notifier.name: Courier(notifier, store, secrets) for notifier in notifiers
+        }
+        self._addressed: set[str] = set()
+
+    def start(self) -> None:
+        with self._store.transaction():
+            orphans = self._store.enrol_notifiers(self._couriers)
+        for name, count in orphans.items():
+            log.warning(f"{count:,} notifications wait for {name}, which is no longer a notifier")
+        for courier in self._couriers.values():
+            courier.start()
+
+    def add(self, event: Event, names: Collection[str]) -> None:
+        """Call this inside a transaction, and `dispatch` after it."""
+        for name in names:
+            self._store.enqueue(name, event)
+        self._addressed.update(names)
+
+    def add_alert(self, alert: Alert, names: Collection[str], *, is_history: bool) -> None:
+        """Store a change to an alert, with its notifications."""
+        known_status, told = self._store.told_of(alert.id)
+        if is_history:
+            # A stream that starts again may meet alerts that it sent before, and settle them.
+            settles = known_status == "provisional" != alert.status
+            names = [name for name in told if settles and name in self._couriers]
+        names = [
+            name
+            for name in names
+            if self._couriers[name].notifier.wants(alert.status, was_told=name in told)
+        ]
+        self._store.save_alert(alert, {*told, *names})
+        if names:
+            self.add(events.of_alert(alert), names)
+
+    def dispatch(self) -> None:
+        while self._addressed:
+            self._couriers[self._addressed.pop()].wake()
+
+    def flush(self, is_urgent: Callable[[], bool], grace: float) -> list[str]:
+        """Send what is left, within `grace` seconds once it is urgent; gives who is left out."""
+        for courier in self._couriers.values():
+            courier.finish()
+        while grace > 0 and any(courier.is_busy for courier in self._couriers.values()):
+            time.sleep(0.02)
+            grace -= 0.02 * is_urgent()
+        return [name for name, courier in self._couriers.items() if not courier.is_empty]
+
+    def close(self) -> None:
+        for courier in self._couriers.values():
+            courier.close()

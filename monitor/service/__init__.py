@@ -1,0 +1,1 @@
+"""`shiftwatch watch`: live sources through the pipeline, with nothing lost in a crash."""

@@ -1,0 +1,241 @@
+"""Reading a TOML config. Every error names the key at fault."""
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from shiftwatch.connectors import InputError
+from shiftwatch.connectors.live.address import without_secrets
+from shiftwatch.connectors.options import Options
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.notify.channels import channel_for
+from shiftwatch.monitor.notify.notifier import Notifier
+from shiftwatch.monitor.notify.secrets import Secrets
+from shiftwatch.monitor.schedule import durations
+from shiftwatch.monitor.service.plan import Group, Plan, Watch, new_secrets, seconds_of
+from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.store.writer import Retention
+
+_SETTINGS = ("detect", "regressors", "false_alarm", "transform", "season", "recalibrate", "seed")
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class _Defaults(_Table):
+    column: str | list[str] = []
+    time: str | None = None
+    key: str | None = None
+    date_format: str | None = None
+    detect: str | list[str] | None = None
+    regressors: str | list[str] | None = None
+    false_alarm: int | float | str | None = None
+    transform: str | None = None
+    season: int | str | None = None
+    recalibrate: int | str | None = None
+    seed: int | None = None
+    every: str | None = None
+    silence: str = "auto"
+    notify: str | list[str] | None = None
+    group: str | None = None
+
+
+class _Stream(_Defaults):
+    source: str = Field(min_length=1)
+    name: str | None = Field(None, min_length=1)
+
+
+class _Notifier(_Table):
+    url: str
+    on: Literal["provisional", "confirmed"] = Notifier.on
+    digest: int = Field(Notifier.digest, ge=0)
+
+
+class _Group(_Table):
+    false_alarm: int | float | str
+    size: int | None = Field(None, ge=1)
+
+
+class _Retention(_Table):
+    observations: int = Field(default=Retention.observations, ge=100)
+    alerts: int = Field(default=Retention.alerts, ge=100)
+
+
+class _Config(_Table):
+    state: str | None = Field(None, min_length=1)
+    defaults: _Defaults = _Defaults()
+    retention: _Retention = _Retention()
+    notifiers: dict[str, _Notifier] = {}
+    groups: dict[str, _Group] = {}
+    streams: list[_Stream] = Field(min_length=1)
+
+
+_TABLES: dict[object, type[_Table]] = {
+    "defaults": _Defaults,
+    "retention": _Retention,
+    "notifiers": _Notifier,
+    "groups": _Group,
+    "streams": _Stream,
+}
+
+
+def read_config(path: Path) -> Plan:
+    """Check all that can be checked without reaching a source."""
+    try:
+        document = tomllib.loads(path.read_text("utf-8-sig"))
+    except OSError as error:
+        raise SettingsError(f"cannot read the config {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}.") from None
+    try:
+        config = _Config.model_validate(document)
+    except ValidationError as error:
+        raise SettingsError(f"{path}: {_complaint(error)}") from None
+    return _Planner(path, config).plan()
+
+
+class _Planner:
+    def __init__(self, path: Path, config: _Config) -> None:
+        self._path, self._config = path, config
+        self._secrets: Secrets = new_secrets()
+        shared = config.defaults.model_dump(exclude_unset=True)
+        self._streams = [
+            _Stream(**shared | stream.model_dump(exclude_unset=True)) for stream in config.streams
+        ]
+
+    def plan(self) -> Plan:
+        config = self._config
+        notifiers = [self._notifier(name, table) for name, table in config.notifiers.items()]
+        watches: dict[str, Watch] = {}
+        for index, stream in enumerate(self._streams):
+            watch = self._watch(index, stream)
+            if watch.key in watches:
+                with self._blaming(f"streams[{index + 1}].{'name' if watch.name else 'source'}"):
+                    raise SettingsError("an earlier entry has the same; give each its own name.")
+            watches[watch.key] = watch
+        with self._blaming("state"):
+            state = Path(self._expanded(config.state or f"{self._path.stem}.db", is_secret=False))
+        retention = Retention(**config.retention.model_dump())
+        state = self._path.parent / state.expanduser()
+        return Plan(list(watches.values()), notifiers, self._secrets, state, retention)
+
+    def _notifier(self, name: str, table: _Notifier) -> Notifier:
+        with self._blaming(f"notifiers.{name}.url"):
+            notifier = Notifier(name, self._expanded(table.url), table.on, table.digest)
+            self._secrets.add(notifier.url)
+            channel_for(notifier)
+        return notifier
+
+    def _watch(self, index: int, stream: _Stream) -> Watch:
+        own = self._config.streams[index].model_fields_set
+
+        def key(name: str) -> Any:
+            return self._blaming(
+                f"streams[{index + 1}].{name}" if name in own else f"defaults.{name}"
+            )
+
+        given = stream.model_dump(include=set(_SETTINGS), exclude_none=True)
+        for name, value in given.items():
+            with key(name):
+                Settings.parse(**{name: value})
+        group = None
+        if stream.group is not None:
+            with key("group"):
+                _require(stream.group, self._config.groups, "group")
+            if "false_alarm" in own:
+                with key("false_alarm"):
+                    raise SettingsError(f"the group {stream.group} sets the budget; remove one.")
+            group, given["false_alarm"] = self._share(stream.group)
+        with key("notify"):
+            notify = self._config.notifiers if stream.notify is None else stream.notify
+            notifiers = (notify,) if isinstance(notify, str) else tuple(dict.fromkeys(notify))
+            for name in notifiers:
+                _require(name, self._config.notifiers, "notifier")
+        with key("every"):
+            every = None if stream.every is None else seconds_of("every", stream.every)
+        with key("silence"):
+            named = {"auto": None, "never": math.inf}
+            text = stream.silence
+            silence = named[text] if text in named else seconds_of("silence", text)
+        with key("source"):
+            watch = Watch(
+                address=self._expanded(stream.source),
+                label=without_secrets(stream.source),
+                options=Options.of(stream.column, stream.time, stream.key, stream.date_format),
+                settings=Settings.parse(**given),
+                name=stream.name,
+                notifiers=notifiers,
+                every=every,
+                silence=silence,
+                group=group,
+                folder=self._path.parent,
+            )
+            self._secrets.add_those_in(watch.address)
+            watch.open(None).close()
+        return watch
+
+    def _share(self, name: str) -> tuple[Group, str]:
+        """False-alarm rates add up, so each of n streams gets n times the group's interval."""
+        table = self._config.groups[name]
+        size = table.size or sum(stream.group == name for stream in self._streams)
+        with self._blaming(f"groups.{name}.false_alarm"):
+            share = str(table.false_alarm)
+            if count := durations.count(share):
+                share = str(count * size)
+            elif seconds := durations.seconds(share):
+                share = f"{seconds * size / durations.DAY:.6f}d"
+            Settings.parse(false_alarm=share)
+        return Group(name, size), share
+
+    def _expanded(self, text: str, *, is_secret: bool = True) -> str:
+        def value(match: re.Match[str]) -> str:
+            if not os.environ.get(match[1]):
+                raise SettingsError(f"the environment variable {match[1]} is not set; export it.")
+            if is_secret:
+                self._secrets.add(os.environ[match[1]])
+            return os.environ[match[1]]
+
+        return _VARIABLE.sub(value, text)
+
+    @contextmanager
+    def _blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except (SettingsError, InputError) as error:
+            raise SettingsError(f"{self._path}: {key}: {self._secrets.hide(str(error))}") from None
+
+
+def _require(name: str, known: Collection[str], kind: str) -> None:
+    if name not in known:
+        raise SettingsError(f"there is no {kind} {name!r}; add a table [{kind}s.{name}].")
+
+
+def _complaint(error: ValidationError) -> str:
+    """pydantic's own text would repeat the value, which may be a secret."""
+    # A misspelt key explains why the real one is missing.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    path = fault["loc"]
+    depth = 3 if path[0] in ("streams", "notifiers", "groups") else 2 if path[0] in _TABLES else 1
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path[:depth])[1:]
+    if fault["type"] == "extra_forbidden":
+        known = list((_TABLES[path[0]] if len(path) > 1 else _Config).model_fields)
+        close = get_close_matches(str(path[-1]), known, n=1)
+        advice = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
+        return f"{key}: there is no such key. {advice}"
+    if path == ("streams",):
+        return "streams: list each source in a table of its own, headed [[streams]]."
+    if fault["type"] == "missing":
+        return f"{key}: this key is needed."
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"{key}: this must be a table."
+    return f"{key}: {fault['msg'].replace('Input', 'the value', 1)}."

@@ -1,0 +1,149 @@
+"""What is to be watched, whether the command line or a config said so."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from shiftwatch.connectors.live.address import without_secrets
+from shiftwatch.connectors.live.opening import open_source
+from shiftwatch.connectors.live.schemes import SCHEMES
+from shiftwatch.connectors.live.source import Position, Source
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.sources import scheme_of
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.joining import columns_to_read
+from shiftwatch.monitor.notify.notifier import Notifier
+from shiftwatch.monitor.notify.secrets import Secrets
+from shiftwatch.monitor.schedule import durations
+from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.store.writer import Retention
+
+
+@dataclass(frozen=True)
+class Group:
+    """Streams that share one false-alarm budget, in `size` equal parts."""
+
+    name: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Watch:
+    """One source, and how its streams are watched."""
+
+    address: str = field(repr=False)
+    #: The address as the user wrote it, without secrets.
+    label: str
+    options: Options
+    settings: Settings
+    name: str | None = None
+    notifiers: tuple[str, ...] = ()
+    #: Seconds between polls, and seconds after which a stream is silent; None to work them out.
+    every: float | None = None
+    silence: float | None = None
+    group: Group | None = None
+    #: Where a relative path starts. It is no part of the source's identity, so folders can move.
+    folder: Path = Path()
+
+    @cached_property
+    def key(self) -> str:
+        """What the state file knows the source by."""
+        return _digest(self.name or self._what_is_read)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """State that was saved under another fingerprint no longer applies.
+
+        Options that are unset are left out, so that one added later resets no stream.
+        """
+        settings = {name: value for name, value in asdict(self.settings).items() if value}
+        return _digest([self._what_is_read, settings])
+
+    @property
+    def is_path(self) -> bool:
+        return self.address != "-" and scheme_of(self.address) is None
+
+    def open(self, position: Position | None) -> Source:
+        if self.settings.regressors and scheme_of(self.address) in SCHEMES:
+            raise SettingsError(f"regressors need a file or a table, and {self.label} is neither.")
+        columns = tuple(columns_to_read(self.options.columns, self.settings))
+        address = self.address
+        if self.is_path:
+            address = str(self.folder / os.path.expanduser(address))  # noqa: PTH111
+        return open_source(address, replace(self.options, columns=columns), position)
+
+    def stream_name(self, given: str, lone_stream: str | None) -> str:
+        if self.name is None:
+            return given
+        return self.name if given == lone_stream else f"{self.name}/{given}"
+
+    @property
+    def _what_is_read(self) -> list[object]:
+        address = os.path.normpath(self.address) if self.is_path else without_secrets(self.address)
+        return [address, {name: value for name, value in asdict(self.options).items() if value}]
+
+
+@dataclass(frozen=True)
+class Plan:
+    watches: list[Watch]
+    notifiers: list[Notifier]
+    secrets: Secrets
+    state: Path | None = None
+    retention: Retention = field(default_factory=Retention)
+
+    def also_notifying(
+        self, urls: Sequence[str], on: Literal["provisional", "confirmed"]
+    ) -> "Plan":
+        """Notifiers without a name of their own are known by their scheme and a hash."""
+        extra = [
+            Notifier(f"{scheme_of(url) or 'notifier'}-{_digest(url)[:6]}", url, on)
+            for url in dict.fromkeys(urls)
+        ]
+        for url in urls:
+            self.secrets.add(url)
+        names = tuple(notifier.name for notifier in extra)
+        watches = [replace(watch, notifiers=watch.notifiers + names) for watch in self.watches]
+        return replace(self, watches=watches, notifiers=self.notifiers + extra)
+
+
+def plan_of(
+    sources: Sequence[str], options: Options, settings: Settings, every: str | None
+) -> Plan:
+    """For sources on the command line. Among several, a file's streams bear its name."""
+    secrets, watches = new_secrets(), []
+    pause = None if every is None else seconds_of("every", every)
+    stems = Counter(Path(source).stem for source in set(sources))
+    for source in dict.fromkeys(sources):
+        secrets.add_those_in(source)
+        watch = Watch(source, without_secrets(source), options, settings, every=pause)
+        if len(sources) > 1 and watch.is_path:
+            stem = Path(source).stem
+            watch = replace(
+                watch, name=stem if stems[stem] == 1 and stem.isidentifier() else source
+            )
+        watches.append(watch)
+    return Plan(watches, [], secrets)
+
+
+def new_secrets() -> Secrets:
+    secrets = Secrets()
+    secrets.add(os.environ.get("FRED_API_KEY", ""))
+    return secrets
+
+
+def seconds_of(option: str, text: str) -> float:
+    if (seconds := durations.seconds(text)) is None:
+        raise SettingsError(
+            f"{option} is {text!r}; give a duration such as 30s or 6h ({durations.UNITS_HINT})."
+        )
+    return seconds
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

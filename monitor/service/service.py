@@ -1,0 +1,266 @@
+"""The loop that judges what the sources bring, and commits it.
+
+Each round takes the reports that are ready, gives the streams a turn, and writes all that came of
+it in one transaction. Only then is anything acknowledged, printed or sent.
+"""
+
+import queue
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+
+from shiftwatch.connectors import InputError, SourceError
+from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.notify import events
+from shiftwatch.monitor.notify.outbox import Outbox
+from shiftwatch.monitor.pipeline.recalibration import Thresholds
+from shiftwatch.monitor.schedule.scheduler import Scheduler
+from shiftwatch.monitor.service.intake import Intake, Report
+from shiftwatch.monitor.service.logs import log
+from shiftwatch.monitor.service.plan import Plan
+from shiftwatch.monitor.service.post import Post, describe
+from shiftwatch.monitor.service.stream import LiveStream
+from shiftwatch.monitor.store.writer import Store
+
+_IDLE_SECONDS = 0.2
+_ROUND_SECONDS = 1.0
+_HEARTBEAT_SECONDS = 2.0
+#: On a signal, this long goes to each of: snapshots, acknowledgements and notifications.
+_GRACE_SECONDS = 3.0
+
+
+class Service:
+    """`run` it once; `stop` may be called from another thread or from a signal handler.
+
+    With `once` it ends when every source has been read to its present end. A service that is not
+    `is_durable` will not be started again on this store.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        store: Store,
+        on_alerts: Callable[[list[Alert]], None],
+        *,
+        once: bool = False,
+        is_durable: bool = True,
+    ) -> None:
+        self._plan, self._store, self._on_alerts = plan, store, on_alerts
+        self._once, self._is_durable = once, is_durable
+        self._scheduler = Scheduler()
+        self._outbox = Outbox(plan.notifiers, store, plan.secrets)
+        # Bounded by the number of sources, since each waits until its report has been stored.
+        self._reports: queue.SimpleQueue[tuple[Post, Report] | None] = queue.SimpleQueue()
+        self._posts: dict[str, Post] = {}
+        self._busy: dict[LiveStream, None] = {}  # in the order of their turns
+        self._fired: set[str] = set()
+        self._outgrown: set[str] = set()
+        self._next_beat = 0.0
+        self._is_stopping = False
+
+    def stop(self) -> None:
+        self._is_stopping = True
+
+    def run(self) -> None:
+        """Raises InputError or SourceError if a source had failed for good by the end."""
+        with self._scheduler:
+            try:
+                self._start()
+                has_worked = False
+                while not (self._is_stopping or self._is_done):
+                    has_worked = self._round(self._collect(0 if has_worked else _IDLE_SECONDS))
+                    self._check_for_hope()
+                self._next_beat = 0
+                self._round([])
+                self._save()
+                unsent = self._outbox.flush(lambda: self._is_stopping, _GRACE_SECONDS)
+            finally:
+                self._close()
+        if not self._is_stopping:
+            self._raise_for_failures()
+            if unsent:
+                fate = "are kept for the next run" if self._is_durable else "are lost"
+                raise SourceError(f"notifications to {', '.join(unsent)} failed, and {fate}.")
+
+    def _start(self) -> None:
+        plan, store, positions = self._plan, self._store, {}
+        with store.transaction():
+            for label in store.watch_only({watch.key for watch in plan.watches}):
+                log.info(f"{label} is no longer watched; its state is kept")
+            for watch in plan.watches:
+                positions[watch.key], is_reset = store.enrol(
+                    watch.key, watch.label, watch.fingerprint
+                )
+                if is_reset:
+                    log.info(f"{watch.name or watch.label} starts again: its settings have changed")
+            store.beat()
+        for watch in plan.watches:
+            post = Post(watch, store, plan.secrets, self._submit)
+            post.intake = Intake(
+                watch,
+                positions[watch.key],
+                partial(self._hand_over, post),
+                once=self._once,
+                is_durable=self._is_durable,
+            )
+            post.restore()
+            self._posts[watch.key] = post
+            self._busy |= dict.fromkeys(post.streams.values())
+            self._scheduler.on(watch.settings.schedule, partial(self._fired.add, watch.key))
+        self._outbox.start()
+        for post in self._posts.values():
+            post.intake.thread.start()
+
+    def _hand_over(self, post: Post, report: Report) -> None:
+        self._reports.put((post, report))
+
+    def _submit(self, bootstrap: Callable[[], Thresholds]) -> Future[Thresholds]:
+        future = self._scheduler.submit(bootstrap)
+        future.add_done_callback(lambda _: self._reports.put(None))
+        return future
+
+    def _collect(self, wait: float) -> list[tuple[Post, Report]]:
+        try:
+            first = self._reports.get(timeout=wait)
+        except queue.Empty:
+            return []
+        items = [first, *(self._reports.get() for _ in range(self._reports.qsize()))]
+        return [item for item in items if item]
+
+    def _round(self, reports: list[tuple[Post, Report]]) -> bool:
+        """Whether any stream got further."""
+        touched = [
+            stream
+            for post, report in reports
+            for stream in post.accept(report, self._posts.__contains__)
+        ]
+        self._busy |= dict.fromkeys(touched)
+        while self._fired:
+            for stream in self._posts[self._fired.pop()].streams.values():
+                stream.wants_recalibration, self._busy[stream] = True, None
+        resumed = {stream: stream.last_time for stream in touched if stream.is_silent}
+        advanced = self._take_turns()
+        if reports:
+            self._check_for_hope()
+        is_beat = time.monotonic() >= self._next_beat
+        if not (reports or advanced or is_beat):
+            return False
+        alerts = []
+        with self._store.transaction():
+            for post, report in reports:
+                post.write(report)
+            for stream in touched:
+                stream.write_log()
+            for stream, last_time in resumed.items():
+                self._write_silence(stream, last_time, has_ended=True)
+            for stream in advanced:
+                alerts += self._write_results(stream)
+            if is_beat:
+                self._beat()
+        for key in {stream.watch.key for stream in (*touched, *advanced)}:
+            self._posts[key].regulate()
+        for post, _ in reports:
+            post.intake.confirm()
+        self._outbox.dispatch()
+        if alerts:
+            self._on_alerts(alerts)
+        return bool(advanced)
+
+    def _take_turns(self) -> list[LiveStream]:
+        advanced, deadline = [], time.monotonic() + _ROUND_SECONDS
+        for stream in list(self._busy):
+            del self._busy[stream]
+            try:
+                if stream.advance():
+                    advanced.append(stream)
+            except Exception as error:  # whatever it is, it concerns this stream alone
+                self._posts[stream.watch.key].give_up(stream.id, stream.name, error)
+                continue
+            if stream.is_busy:
+                self._busy[stream] = None
+            if time.monotonic() > deadline:
+                break
+        return advanced
+
+    def _write_results(self, stream: LiveStream) -> list[Alert]:
+        alerts, failures, news = stream.write_results()
+        about = {"stream": stream.name}
+        for failure in failures:
+            log.warning(f"{stream.name}: {failure}", extra=about)
+        if news and stream.pipeline.state != "learning":
+            log.info(f"{stream.name}: {'; '.join(news)}", extra=about)
+        for alert in alerts:
+            is_history = alert.detected_index < stream.history
+            self._outbox.add_alert(alert, stream.watch.notifiers, is_history=is_history)
+        return alerts
+
+    def _write_silence(self, stream: LiveStream, last_time: str, *, has_ended: bool) -> None:
+        stream.is_silent = not has_ended
+        self._store.set_silent(stream.id, stream.is_silent)
+        event = events.of_silence(stream.name, last_time, has_ended=has_ended)
+        self._outbox.add(event, stream.watch.notifiers)
+        (log.info if has_ended else log.warning)(event["text"], extra={"stream": stream.name})
+
+    def _beat(self) -> None:
+        self._store.beat()
+        self._next_beat, now = time.monotonic() + _HEARTBEAT_SECONDS, time.time()
+        members: Counter[object] = Counter()
+        for post in self._posts.values():
+            # While a source is catching up, what a stream lacks may be about to come.
+            if post.is_current or post.error:
+                for stream in post.streams.values():
+                    if not stream.is_silent and stream.is_overdue(now, post.intake.pause):
+                        self._write_silence(stream, stream.last_time, has_ended=False)
+            members[group := post.watch.group] += len(post.streams)
+            if group and members[group] > group.size and group.name not in self._outgrown:
+                self._outgrown.add(group.name)
+                log.warning(
+                    f"the group {group.name} has more streams than its size of {group.size:,}, so "
+                    f"it overspends its false-alarm budget; set groups.{group.name}.size"
+                )
+
+    @property
+    def _is_done(self) -> bool:
+        return not self._busy and all(post.is_done for post in self._posts.values())
+
+    def _check_for_hope(self) -> None:
+        """A start in which nothing can work is the user's mistake, and no outage to sit out."""
+        for post in self._posts.values():
+            has_no_stream = post.broken and not post.streams and post.watch.is_path
+            if not (has_no_stream or (isinstance(post.error, InputError) and not post.has_read)):
+                return
+        self._raise_for_failures()
+
+    def _raise_for_failures(self) -> None:
+        errors = [
+            error
+            for post in self._posts.values()
+            for error in (post.error, *post.broken.values())
+            if error
+        ]
+        if errors:
+            is_mistake = all(isinstance(error, InputError | SettingsError) for error in errors)
+            more = f" ({len(errors) - 1} more failed too.)" if len(errors) > 1 else ""
+            raise (InputError if is_mistake else SourceError)(describe(errors[0]) + more)
+
+    def _save(self) -> None:
+        """Snapshots only shorten the next start, so those that would delay this stop can wait."""
+        streams = [stream for post in self._posts.values() for stream in post.streams.values()]
+        deadline = time.monotonic() + _GRACE_SECONDS
+        with self._store.transaction():
+            for stream in sorted(streams, key=lambda stream: -stream.unsaved):
+                if stream.unsaved and self._is_durable and time.monotonic() < deadline:
+                    stream.save()
+            self._store.beat(stopped=True)
+
+    def _close(self) -> None:
+        self._outbox.close()
+        for post in self._posts.values():
+            post.intake.stop()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for post in self._posts.values():
+            if post.intake.thread.is_alive():
+                post.intake.thread.join(max(deadline - time.monotonic(), 0))
