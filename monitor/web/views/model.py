@@ -53,23 +53,19 @@ class Watched:
     thresholds: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
-    def from_traces(cls, traces: Sequence[Trace], first_index: int, count: int) -> "Watched":
-        """Lay traces over `count` observations from `first_index` on; later ones cover earlier."""
+    def from_traces(cls, traces: Sequence[Trace], count: int) -> "Watched":
+        """Lay traces over a stream's `count` observations; later ones cover earlier."""
         watched = cls(traces[-1].transform if traces else "none", np.full(count, np.nan))
         for trace in traces:
-            offset = trace.first_index - first_index
-            start, stop = max(offset, 0), min(offset + len(trace.prepared), count)
-            if start >= stop:
-                continue
-            here, there = slice(start, stop), slice(start - offset, stop - offset)
+            here = slice(trace.first_index, trace.first_index + len(trace.prepared))
             # What an earlier transform made is in other units, and cannot share an axis.
             same_units = trace.transform == watched.transform
-            watched.prepared[here] = trace.prepared[there] if same_units else np.nan
+            watched.prepared[here] = trace.prepared if same_units else np.nan
             for name, statistic in trace.statistics.items():
                 if name not in watched.statistics:
                     watched.statistics[name] = np.full(count, np.nan)
                     watched.thresholds[name] = np.full(count, np.nan)
-                watched.statistics[name][here] = statistic[there]
+                watched.statistics[name][here] = statistic
                 watched.thresholds[name][here] = trace.thresholds[name]
         return watched
 

@@ -27,7 +27,7 @@ def record_of(name: str, stream: StreamRun) -> Record:
         first_index=0,
         times=times,
         values=values,
-        watched=Watched.from_traces(stream.traces, 0, len(times)),
+        watched=Watched.from_traces(stream.traces, len(times)),
         calibrations=stream.calibrations,
         entries=[Entry(alert) for alert in alerts],
         preparation=stream.preparation,
