@@ -1,0 +1,125 @@
+"""Kill `watch` at random moments while its source grows, and compare it with a replay.
+
+    python benchmarks/service_crashes.py [--kills 50] [--seed 0] [file redis kafka mqtt]
+
+The broker is also restarted under the running service, once for every ten kills.
+"""
+
+import argparse
+import random
+import signal
+import sys
+import tempfile
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from service_rig import BROKERS, Launcher, Webhook, shifting, until
+
+from shiftwatch import monitor
+from shiftwatch.monitor.store.reader import StoreReader
+
+STREAMS = ("a", "b", "c")
+STEPS_A_LIFE, ROWS_A_STEP = 8, 15
+
+
+@dataclass
+class Verdict:
+    expected: list
+    stored: list
+    unseen: set
+    sent: int
+    judged: int
+    rejected: int
+    #: The kills that came after the process had committed something.
+    kills_at_work: int
+
+    @property
+    def is_exact(self):
+        counts_agree = (self.judged, self.rejected) == (self.sent, 0)
+        return self.stored == self.expected and not self.unseen and counts_agree
+
+
+def torment(launcher, broker, folder, kills, seed=0):
+    rng = random.Random(seed)
+    messages = shifting((kills + 1) * STEPS_A_LIFE * ROWS_A_STEP, STREAMS, seed, every=170)
+    size = ROWS_A_STEP * len(STREAMS)
+    steps = [messages[start : start + size] for start in range(0, len(messages), size)]
+    state = Path(folder) / "state.db"
+    with closing(Webhook()) as webhook:
+        command = ["watch", broker.address, "--state", state, "--notify", webhook.url]
+        command += ["--recalibrate", "250"]
+
+        def judged():
+            return sum(stream.observations for stream in StoreReader(state).streams())
+
+        # What is there before the first start is history, and would not be sent.
+        assert launcher.run(folder, *command, "--once").status == 0
+        kills_at_work = 0
+        for life in range(kills):
+            before, process = judged(), launcher.start(folder, *command)
+            last_step = rng.randrange(STEPS_A_LIFE)
+            for step in range(STEPS_A_LIFE):
+                broker.send(steps.pop(0))
+                if step == 0 and life % 5:  # the other lives are cut short while they start
+                    until(lambda before=before: judged() > before, "the service to go on")
+                if step == 0 and life % 10 == 1:
+                    broker.restart()
+                    last_step = max(last_step, 2)
+                if step == 1 and life % 10 == 1:
+                    sent = len(messages) - size * len(steps)
+                    until(lambda sent=sent: judged() >= sent - 1, "the service to reconnect")
+                if step <= last_step:
+                    time.sleep(rng.uniform(0, 0.1) ** 2 * 10)
+                if step == last_step:
+                    assert process.stop(signal.SIGKILL) == -signal.SIGKILL, process.err
+                    kills_at_work += judged() > before
+        for step in [*steps, []]:
+            broker.send(step)
+        last = launcher.run(folder, *command, "--once")
+        assert last.status == 0, last.err
+        seen = {(event["id"], event["status"]) for event in webhook.events}
+
+    frame = pd.DataFrame(messages)
+    expected = monitor.replay(frame, key="stream", recalibrate=250).alerts
+    reader = StoreReader(state)
+    return Verdict(
+        expected=_rows(expected),
+        stored=_rows(stored.alert for stored in reader.alerts()),
+        unseen={(alert.id, alert.status) for alert in expected} - seen,
+        sent=len(messages),
+        judged=judged(),
+        rejected=len(reader.rejections()),
+        kills_at_work=kills_at_work,
+    )
+
+
+def _rows(alerts):
+    return sorted((alert.to_dict() for alert in alerts), key=lambda row: row["id"])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sources", nargs="*", default=list(BROKERS))
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    print("source  kills  at work  sent    judged  alerts  stored  unseen by webhook  exact")
+    verdicts = []
+    with closing(Launcher()) as launcher:
+        for name in options.sources:
+            with tempfile.TemporaryDirectory() as folder, closing(BROKERS[name](folder)) as broker:
+                v = torment(launcher, broker, folder, options.kills, options.seed)
+            verdicts.append(v.is_exact)
+            print(
+                f"{name:<8}{options.kills:<7}{v.kills_at_work:<9}{v.sent:<8}{v.judged:<8}"
+                f"{len(v.expected):<8}{len(v.stored):<8}{len(v.unseen):<19}{v.is_exact}",
+                flush=True,
+            )
+    sys.exit(not all(verdicts))
+
+
+if __name__ == "__main__":
+    main()

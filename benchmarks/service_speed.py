@@ -1,0 +1,126 @@
+"""Many streams on Redis, with state on disk and recalibration running.
+
+    python benchmarks/service_speed.py [--streams 1000] [--each 300]
+
+First the rate at which `watch` works off a backlog, beside a bare redis-py loop that reads and
+acknowledges the same messages. Then, at half that rate, the time from an observation to its alert
+at a webhook. The streams start with different lengths, so that their recalibrations are spread
+as in a service that has run for a while; `--in-step` makes them all fall due together.
+"""
+
+import argparse
+import socket
+import tempfile
+import time
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from service_rig import FIRST_SECOND, HOST, Launcher, Redis, Webhook, until
+
+from shiftwatch.monitor.store.reader import StoreReader
+
+LEARNED = 130
+
+
+def send(broker, streams, times, values):
+    """Speaks the protocol itself, since redis-py would take a core from the service."""
+    command = "XADD ticks * stream s{} time {} value {:.5f}\r\n".format
+    text = "".join(map(command, streams.tolist(), times.tolist(), values.tolist()))
+    with socket.create_connection((HOST, broker.port)) as connection:
+        connection.sendall(f"CLIENT REPLY OFF\r\n{text}CLIENT REPLY ON\r\n".encode())
+        connection.recv(16)
+
+
+def bare_rate(broker, after):
+    client, count, started = broker.client, 0, time.perf_counter()
+    client.xgroup_create("ticks", "bare", after)
+    while reply := client.xreadgroup("bare", "bare", {"ticks": ">"}, count=1000):
+        count += client.xack("ticks", "bare", *(entry for entry, _ in reply[0][1]))
+    return count / (time.perf_counter() - started)
+
+
+def totals(state):
+    streams = StoreReader(state).streams()
+    return sum(s.observations for s in streams), sum(s.recalibrations for s in streams)
+
+
+def wait_for(state, count, pause=0.3):
+    def has_judged():
+        time.sleep(pause)
+        return totals(state)[0] >= count
+
+    until(has_judged, "the service to catch up", 900)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--streams", type=int, default=1000)
+    parser.add_argument("--each", type=int, default=300, help="observations a stream, timed")
+    parser.add_argument("--seconds", type=float, default=20, help="of the run at half load")
+    parser.add_argument("--recalibrate", default="auto")
+    parser.add_argument("--in-step", action="store_true")
+    options = parser.parse_args()
+    rng, n = np.random.default_rng(0), options.streams
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Redis(folder)) as broker,
+        closing(Webhook()) as webhook,
+        closing(Launcher()) as launcher,
+    ):
+        state = Path(folder) / "state.db"
+        command = ["watch", broker.address, "--state", state, "--notify", webhook.url]
+        command += ["--recalibrate", options.recalibrate]
+        lengths = np.full(n, 900) if options.in_step else rng.integers(LEARNED, 1000, n)
+        streams = np.repeat(np.arange(n), lengths)
+        times = FIRST_SECOND + np.concatenate([np.arange(-length, 0) for length in lengths])
+        send(broker, streams, times, rng.normal(size=len(streams)))
+        assert launcher.run(folder, *command, "--once").status == 0
+        known, after = len(streams), broker.client.xrevrange("ticks", count=1)[0][0]
+
+        process = launcher.start(folder, *command)
+        until(lambda: not StoreReader(state).health().stopped)
+        send(broker, np.array([0]), np.array([FIRST_SECOND]), np.zeros(1))
+        wait_for(state, known + 1)
+        count, (known, recalibrated) = n * options.each, totals(state)
+        order = np.arange(count)
+        started = time.perf_counter()
+        send(broker, order % n, FIRST_SECOND + order // n, rng.normal(size=count))
+        wait_for(state, known + count)
+        rate = count / (time.perf_counter() - started)
+        recalibrations = totals(state)[1] - recalibrated
+        bare = bare_rate(broker, after)
+        print(f"{n} streams, {count:,} messages, {recalibrations} recalibrations")
+        print(f"bare redis-py  {bare:9,.0f} a second")
+        print(f"watch          {rate:9,.0f} a second: {rate / bare:.0%} of it (the target is 25%)")
+
+        # Each message now bears the moment at which it is sent, and one in 500 is a shock.
+        (known, recalibrated), sent, started = totals(state), 0, time.time()
+        while (now := time.time()) < started + options.seconds:
+            order = np.arange(sent, int((now - started) * rate / 2))
+            values = rng.normal(size=len(order)) + 15 * (rng.random(len(order)) < 0.002)
+            send(broker, order % n, np.full(len(order), int(now * 1e6)), values)
+            sent += len(order)
+            time.sleep(0.02)
+        wait_for(state, known + sent)
+        recalibrations = totals(state)[1] - recalibrated
+        assert process.stop() == 0, process.err
+        arrivals = {}
+        for received, body in webhook.received:
+            for event in body.get("events", [body]):
+                if event["event"] == "alert":
+                    detected = datetime.fromisoformat(event["detected_at"]).timestamp()
+                    if detected >= started:
+                        arrivals.setdefault(event["id"], received - detected)
+        delays = np.array(list(arrivals.values()))
+        print(f"at {rate / 2:,.0f} a second: {len(delays)} alerts, {recalibrations} recalibrations")
+        print(
+            f"delay to the webhook: median {np.median(delays):.2f} s, 99th percentile "
+            f"{np.quantile(delays, 0.99):.2f} s; {np.mean(delays <= 1):.1%} within a second "
+            "(the target is 99%)"
+        )
+
+
+if __name__ == "__main__":
+    main()
