@@ -59,7 +59,7 @@ def segment(
     require_choice("method", method, METHODS)
     if (regressor is None) == (method == "curve-cusum"):
         raise DataError("a regressor and the method curve-cusum go together, and only together.")
-    kinds = [kinds] if isinstance(kinds, str) else list(kinds)
+    kinds = [kinds] if isinstance(kinds, str) or not isinstance(kinds, Collection) else list(kinds)
     for kind in kinds or [""]:
         require_choice("each of kinds", kind, KINDS)
     sample = as_series(series, at_least=10 if method == "partition" else FEWEST_OBSERVATIONS)

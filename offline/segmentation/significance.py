@@ -13,6 +13,8 @@ _SEARCHES = 2
 # The usual GARCH weight on yesterday's variance.
 _VOLATILITY_MEMORY = 0.9
 _SURROUNDINGS = 40
+# Set by simulating AR(1) noise of 15 to 100 observations.
+_SMALL_SAMPLE = 15
 _TAIL_DEGREES = np.array([3.0, 4.0, 6.0, 10.0, 30.0, 1000.0])
 
 
@@ -65,9 +67,12 @@ def break_pvalue(
         # One moving average only approximates the memory of volatility, so the more of it remains
         # beside the break, the less the fit is trusted. Noise that does not cluster loses nothing.
         variance *= 1 + remaining[order:].sum()
-    elif _persistence(np.sqrt(np.abs(with_break))) > 2:
-        # Where volatility clusters, a short run of large values needs only luck with their signs.
-        variance = max(variance, _welch_variance(without, start, split, end))
+    else:
+        if _persistence(np.sqrt(np.abs(with_break))) > 2:
+            # Where volatility clusters, a run of large values needs only luck with their signs.
+            variance = max(variance, _welch_variance(without, start, split, end))
+        # A Bartlett correction: few observations of persistent noise often look like two regimes.
+        variance *= 1 + _SMALL_SAMPLE * np.clip(coefficients.sum(), 0, 1) / len(columns)
     ratio = _unskewed(
         gain / variance, with_break * (1 if rises else -1), split - start, end - split
     )
