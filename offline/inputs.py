@@ -61,7 +61,7 @@ class Sample:
 
 def as_table(data: ArrayLike, *, at_least: int, name: str = "the series") -> Sample:
     """One or more columns of finite numbers."""
-    values = _numbers(data, name)
+    values = as_numbers(data, name)
     if values.ndim == 1:
         values = values[:, None]
     if values.ndim != 2 or values.shape[1] == 0:
@@ -151,11 +151,16 @@ def require_between(
     raise DataError(f"{name} must be {span}, not {value!r}.")
 
 
-def _numbers(data: Any, name: str) -> Floats:
+def as_numbers(data: Any, name: str) -> Floats:
+    """A fresh array of floats, of any shape, with NaN for what is missing."""
     try:
         raw = np.asarray(data)
         if raw.dtype.kind in "cmM":
             raise TypeError(f"its type is {raw.dtype}")
+        if raw.dtype.kind in "US" or (
+            raw.dtype.kind == "O" and any(isinstance(item, str | bytes) for item in raw.flat)
+        ):
+            raise TypeError("it holds text")
         if hasattr(data, "to_numpy") and raw.dtype.kind == "O":
             raw = data.to_numpy(na_value=np.nan)
         values = np.array(raw, dtype=np.float64, order="C")

@@ -17,8 +17,7 @@ from shiftwatch.detectors.core.thresholds import Table
 from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, WARNING
 from shiftwatch.detectors.kernels.records import Floats
 from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import _numbers as as_numbers
-from shiftwatch.offline.inputs import require_between, require_count
+from shiftwatch.offline.inputs import as_numbers, require_between, require_count
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

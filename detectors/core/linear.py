@@ -13,6 +13,8 @@ from shiftwatch.detectors.kernels.records import Floats
 
 #: Long enough for precise coefficients, and finite so that the sums stay bounded.
 LONG_MEMORY = 2000.0
+#: A changed coefficient widens its score's spread too, which is no reason to doubt it.
+SCORE_TOLERANCE = 1.2
 
 
 class LinearDetector(ScanningDetector):

@@ -70,6 +70,15 @@ class ScanningDetector(Detector):
         mean = features.mean()
         return features / mean - 1 if self._PROPORTIONAL and mean else features - mean
 
+    def _steadied(self, split: Split, before: float, after: float) -> float:
+        """A correlation after a change, for a feature that moves one for one with it.
+
+        A few observations say nothing of their own correlation; the feature's shift does.
+        """
+        old, new = split.of(split.window.features[:, 0])
+        implied = before + new.mean() - old.mean()
+        return after if len(new) >= 64 else float(np.clip(implied, -1, 1))
+
     def _layout(self, columns: int) -> tuple[int, int]:
         return 1, 1
 

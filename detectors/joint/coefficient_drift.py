@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.linear import LinearDetector
+from shiftwatch.detectors.core.linear import SCORE_TOLERANCE, LinearDetector
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.regression import RegressionDetector
 from shiftwatch.detectors.kernels import least_squares
@@ -63,6 +63,7 @@ class CoefficientDrift(RegressionDetector, LinearDetector):
     columns_taken = (1, 1 + _MOST_INPUTS)
     _OWN = _OWN
     _run = staticmethod(_run)
+    _TOLERANCE = SCORE_TOLERANCE
 
     def __init__(
         self,

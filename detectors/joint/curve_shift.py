@@ -54,7 +54,7 @@ def _extract(own: Record, row: Floats, features: Floats) -> float:
         uncertainty += weight / (own.weights[knot] + 0.01)
     error = row[0] - fitted
     residual = error / np.sqrt(1 + uncertainty)
-    clipped = clip(own.spread, residual, _CLIP)
+    clipped = clip(own.spread, residual, _CLIP, fitted)
     track(own.spread, clipped, residual)
     error = clipped * np.sqrt(1 + uncertainty)
     for knot, weight in ((left, 1 - share), (left + 1, share)):
@@ -100,7 +100,7 @@ class CurveShift(RegressionDetector, ScanningDetector):
 
     def _restart_features(self) -> None:
         own = self._memory.own
-        own["count"], own["weights"] = 0.0, 0.0
+        own["count"] = own["weights"] = own["spread"]["run"] = 0.0
 
     def _influences(self, split: Split, channel: int) -> tuple[Floats, Floats]:
         """Series whose means are the old curve's level in a region, and that plus the errors."""

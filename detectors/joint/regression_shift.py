@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.linear import LinearDetector
+from shiftwatch.detectors.core.linear import SCORE_TOLERANCE, LinearDetector
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.regression import RegressionDetector
 from shiftwatch.detectors.kernels import least_squares
@@ -50,6 +50,7 @@ class RegressionShift(RegressionDetector, LinearDetector):
 
     _OWN = _OWN
     _run = staticmethod(_run)
+    _TOLERANCE = SCORE_TOLERANCE
 
     def _layout(self, columns: int) -> tuple[int, int]:
         return columns, columns

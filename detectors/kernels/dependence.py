@@ -23,6 +23,7 @@ ENTER_POSITIVE = 2.0
 ENTER_NEGATIVE = 6.0
 # Persistence is always underestimated, so it is raised by this many standard errors.
 CAUTION = 0.5
+LARGEST_COEFFICIENT = 2.5
 
 DEPENDENCE = record(
     regressors=(FLOAT, TERMS),
@@ -107,6 +108,8 @@ def refit(model: Record) -> None:
         kept = min(max(t_squared / entry_level - 1, 0.0), 1.0)
         if j >= LAGS and model.count * (1 - DECAYS[j - LAGS]) < 10:
             kept = 0.0  # too few data to learn anything at this average's time scale
+        if abs(coefficient) > LARGEST_COEFFICIENT:
+            kept = 0.0  # a term that has hardly varied yet
         model.coefficients[j] = kept * coefficient
         uncertainty += kept * share**2 * noise / factor[j, j]
     persistence = 0.0

@@ -10,6 +10,8 @@ MAX_TERMS = 20
 #: Observations beyond the number of coefficients before errors are given out.
 SPARE = 4
 CLIP = 6.0
+#: In a fit's first steps the regressors are nearly collinear, and the pulls would be huge.
+LARGEST_PULL = 4.0
 
 FIT = record(
     keep=FLOAT,  # the weight left to the past at each step
@@ -34,7 +36,7 @@ def prime(fit: Record, memory: float, errors: Floats) -> None:
 
 @kernel
 def forget(fit: Record, slopes_too: bool) -> None:
-    fit.count = 0.0
+    fit.count = fit.spread.run = 0.0
     if slopes_too:
         fit.experience = 0.0
         for i in range(MAX_TERMS + 1):
@@ -85,14 +87,15 @@ def step(fit: Record, terms: int) -> float:
             error = 0.0
         widening = np.sqrt(1 + leverage)
         residual = error / widening
-        clipped = clip(fit.spread, residual, CLIP)
+        clipped = clip(fit.spread, residual, CLIP, means[terms])
         track(fit.spread, clipped, residual)
         inputs[terms] += (clipped - residual) * widening
         for j in range(terms - 1, -1, -1):
             for i in range(j + 1, terms):
                 pulls[j] -= factor[i, j] * pulls[i]
         for j in range(terms):
-            pulls[j] *= np.sqrt(products[j, j] * fit.experience) / widening
+            pull = pulls[j] * np.sqrt(products[j, j] * fit.experience) / widening
+            pulls[j] = min(max(pull, -LARGEST_PULL), LARGEST_PULL)
 
     past = fit.keep * fit.count
     fit.count, fit.experience = past + 1, fit.keep * fit.experience + 1

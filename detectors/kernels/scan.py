@@ -20,6 +20,8 @@ MIN_REFERENCE = 8
 LEVEL_MEMORY = 2000
 SHORT_MEMORY = 64
 REFIT_EVERY = 16
+#: The level's variance is at most this multiple of what the present model implies.
+LEVEL_DOUBT = 3.0
 #: Of the recent variance. Without a floor, a run of zeros in skewed noise would count as a fall.
 SELF_NORMALIZED_FLOOR = 0.6
 HARMFUL_SHARE = 0.035
@@ -51,6 +53,7 @@ SCAN = record(
 @kernel
 def _begin_regime(scan: Record, level: float) -> None:
     scan.regime = 0
+    scan.spread.run = 0.0
     scan.level = level
     for j in range(TERMS):
         scan.model.regressors[j] = level
@@ -108,7 +111,11 @@ def _open_candidate(scan: Record) -> None:
     lately = scan.score_products / (scan.score_squares + TINY)
     dependence.remember(model, scan.lessons[s])
     c.correlation[s] = max(lately - 1.25 / np.sqrt(min(scan.seen, 2 * SHORT_MEMORY)), 0.0)
-    c.level_variance[s] = scan.level_variance * (1 - model.persistence) ** 2
+    # The cap forgets a wild guess at the persistence, made from the first few observations.
+    c.level_variance[s] = min(
+        scan.level_variance * (1 - model.persistence) ** 2,
+        LEVEL_DOUBT * max(spread.long, spread.short) / min(scan.regime, 2 * LEVEL_MEMORY),
+    )
     c.inverse_level[s] = scan.proportional / (abs(scan.level) + TINY)
     c.reference[s] = min(scan.regime, 2 * LEVEL_MEMORY)
     c.experience[s] = model.count
@@ -121,7 +128,7 @@ def step(scan: Record, value: float, bound: float) -> float:
     model, spread = scan.model, scan.spread
     scan.recent[scan.seen % 3] = value
     prediction = dependence.predict(model, scan.level)
-    error = clip(spread, value - prediction, scan.clip)
+    error = clip(spread, value - prediction, scan.clip, scan.level)
     # However wild the prediction, clipping moves a value only toward what came before it.
     low = min(value, scan.level, model.regressors[0])
     high = max(value, scan.level, model.regressors[0])
@@ -135,7 +142,8 @@ def step(scan: Record, value: float, bound: float) -> float:
                 scan.candidates, scan.tolerance, scan.self_normalized > 0, bound
             )
 
-    variance = spread.short + 0.1 * spread.long
+    # The error's own share keeps one observation from outweighing the rest after a flat stretch.
+    variance = spread.short + 0.1 * spread.long + (clipped - prediction) ** 2 / 25
     if scan.regime >= MIN_REFERENCE or 2 <= scan.regime == scan.seen:
         dependence.learn(model, clipped, scan.level, variance)
     track(spread, error, value - prediction)

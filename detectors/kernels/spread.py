@@ -10,6 +10,7 @@ TINY = 1e-100
 SHORT, MEDIUM, LONG = 32.0, 128.0, 1000.0
 #: How many standard deviations of an error count toward `wide`.
 WIDE_CLIP = 20.0
+LONGEST_RUN = 12
 
 SPREAD = record(
     count=FLOAT,
@@ -19,6 +20,10 @@ SPREAD = record(
     # Of barely clipped errors. Clipping by the variance of clipped values alone would shrink
     # rare events, such as rain in a desert, until none was left.
     wide=FLOAT,
+    # Clipped errors in a row on one side, with their sign, and the first one's sizes.
+    run=FLOAT,
+    run_clipped=FLOAT,
+    run_unclipped=FLOAT,
 )
 
 
@@ -34,13 +39,14 @@ def robust_start(spread: Record, first: Floats) -> float:
     # The second lowest and second highest of 20 normal values are 2.8 deviations apart.
     variance = max(((ordered[-2] - ordered[1]) / 2.8) ** 2, TINY)
     spread.short = spread.medium = spread.long = spread.wide = variance
-    spread.count = 2.0
+    spread.count, spread.run = 2.0, 0.0
     return float(median)
 
 
 @kernel
-def clip(spread: Record, error: float, deviations: float) -> float:
-    limit_squared = deviations**2 * max(spread.short, spread.wide)
+def clip(spread: Record, error: float, deviations: float, level: float) -> float:
+    """The error, cut off at so many deviations, but never so small that it vanishes in `level`."""
+    limit_squared = max(deviations**2 * max(spread.short, spread.wide), (1e-12 * level) ** 2)
     if error * error <= limit_squared:
         return error
     return float(np.sign(error) * np.sqrt(limit_squared))
@@ -48,6 +54,24 @@ def clip(spread: Record, error: float, deviations: float) -> float:
 
 @kernel
 def track(spread: Record, clipped: float, unclipped: float) -> None:
+    """Learn from an error.
+
+    Clipped errors in a row on one side are a jump in level, and say nothing of the variance: they
+    count as one, and only when their run ends. A caller that has dealt with the jump zeroes `run`.
+    """
+    side = np.sign(unclipped) if clipped != unclipped else 0.0
+    if spread.run and (side * spread.run <= 0 or abs(spread.run) >= LONGEST_RUN):
+        _add(spread, spread.run_clipped, spread.run_unclipped)
+        spread.run = 0.0
+    if side == 0:
+        _add(spread, clipped, unclipped)
+    elif spread.run == 0:
+        spread.run_clipped, spread.run_unclipped = clipped, unclipped
+    spread.run += side
+
+
+@kernel
+def _add(spread: Record, clipped: float, unclipped: float) -> None:
     spread.count = min(spread.count + 1, LONG)
     gain = 1 / spread.count
     square = clipped * clipped + TINY

@@ -11,6 +11,8 @@ from shiftwatch.offline.compiled import kernel
 CENTRE_MEMORY = 32.0
 SLOPE_MEMORY = 48.0
 CLIP = 4.0
+#: So many clipped errors in a row on one side are a new level.
+JUMP = 3
 
 SURPRISE = record(
     centre=FLOAT,
@@ -28,7 +30,7 @@ def prime(state: Record, first: Floats) -> None:
     for value in first:
         step(state, value)
     state.centre = median
-    state.last = median + clip(state.spread, first[0] - median, CLIP)
+    state.last = median + clip(state.spread, first[0] - median, CLIP, median)
 
 
 @kernel
@@ -41,8 +43,12 @@ def step(state: Record, value: float) -> float:
     slope *= min(slope * slope * min(spread.count, 2 * SLOPE_MEMORY) / 6, 1.0)
     prediction = state.centre + slope * previous
     error = value - prediction
-    clipped = clip(spread, error, CLIP)
+    clipped = clip(spread, error, CLIP, prediction)
     track(spread, clipped, error)
+    if abs(spread.run) >= JUMP:
+        state.centre = state.last = value
+        spread.run = 0.0
+        return float(error)
     state.last = prediction + clipped
     current = state.last - state.centre
     state.squares += (previous * previous + TINY - state.squares) / SLOPE_MEMORY

@@ -91,7 +91,7 @@ class AutocovarianceShift(ScanningDetector):
         residuals = despike(series - trend / np.convolve(np.ones(len(series)), weights, "same"))
         earlier = np.concatenate([np.zeros(self.lag), residuals])[: len(residuals)]
         before, after = map(correlation, split.of(residuals), split.of(earlier))
-        return f"autocorrelation at lag {self.lag}", before, after
+        return f"autocorrelation at lag {self.lag}", before, self._steadied(split, before, after)
 
     def _test(self, rows: Floats) -> "Result":
         return offline.autocovariance_cusum(rows[:, 0], lag=self.lag)

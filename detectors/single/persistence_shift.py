@@ -15,8 +15,8 @@ from shiftwatch.offline.compiled import kernel
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
 
-_CENTRE_MEMORY = 24.0
-_VARIANCE_MEMORY = 24.0
+_CENTRE_MEMORY = 16.0
+_VARIANCE_MEMORY = 16.0
 _OWN = record(centre=FLOAT, last=FLOAT, variance=FLOAT)
 
 
@@ -55,6 +55,8 @@ class PersistenceShift(ScanningDetector):
     takes_levels = True
     _OWN = _OWN
     _run = staticmethod(_run)
+    # The score is free of scale, and is noisier when the series reverts.
+    _TOLERANCE = 1.5
 
     def _prime_features(self, first: Floats) -> None:
         own = self._memory.own
@@ -63,7 +65,7 @@ class PersistenceShift(ScanningDetector):
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
         before, after = map(_persistence, split.of(self._standardised(split.window.rows)[:, 0]))
-        return "persistence", before, after
+        return "persistence", before, self._steadied(split, before, after)
 
     def _test(self, rows: Floats) -> "Result":
         return offline.unit_root_test(rows[:, 0], rng=self.seed)

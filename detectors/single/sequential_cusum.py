@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_RUN = 2
 _REPLICATES = 400
+_CAUTION = 0.6
 #: Stands in for the deviation of a constant training period.
 _CONSTANT = 1e-9
 _OWN = record(training=FLOAT, gamma=FLOAT, regime=INT, mean=FLOAT, deviation=FLOAT, total=FLOAT)
@@ -114,11 +115,12 @@ class SequentialCusum(ScanningDetector):
         own = self._memory.own
         if own["regime"] == self.training:
             values = self._memory.window(self.n_seen).features[-self.training :, 0]
-            model = fit_sieve(values).cautious(0.5)
+            # The higher the threshold, the more of its crossings come from a variance put too low.
+            self.threshold = self._starting_threshold()
+            model = fit_sieve(values).cautious(_CAUTION * self.threshold)
             variance = model.residuals.var() * model.mean_variance(self.training) * self.training
             own["mean"], own["total"] = values.mean(), 0.0
             own["deviation"] = max(np.sqrt(variance), _CONSTANT)
-            self.threshold = self._starting_threshold()
         super()._pause()
 
     def _restart(self) -> Lead:

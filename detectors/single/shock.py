@@ -26,13 +26,17 @@ if TYPE_CHECKING:
 _OWN = record(surprise=surprise.SURPRISE, tail=tail.TAIL)
 #: Observations after a shock that show whether moves of its size have become usual.
 _AFTERMATH = 20
+_EXTREME = 6.0
 
 
 @kernel
 def _extract(own: Record, row: Floats, features: Floats) -> float:
     spread = own.surprise.spread
     scale = np.sqrt(max(spread.short, spread.long, spread.wide / 4))
+    ongoing = np.sign(spread.run) * abs(spread.run_unclipped)
     features[0] = surprise.step(own.surprise, row[0])
+    if 0 < features[0] * np.sign(ongoing) < 2 * abs(ongoing) and abs(ongoing) > _EXTREME * scale:
+        return 0.0  # the series has stayed where the last shock took it
     score = abs(features[0]) / scale
     rarity = tail.rarity(own.tail, score)
     tail.learn(own.tail, score)
