@@ -28,12 +28,11 @@ def page(title: str, report: dict[str, Any] | None = None) -> str:
 
 @cache
 def policy() -> str:
-    """Lets the browser run our script and plotly's, and nothing else, and ask no other host."""
-    digests = (hashlib.sha256(code).digest() for code in (_script().encode(), plotly_script()))
-    scripts = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
+    """Lets the browser run our script, and plotly's from the server or unpacked, and no other."""
+    digest = base64.b64encode(hashlib.sha256(_script().encode()).digest()).decode()
     return (
-        f"default-src 'none'; script-src {scripts}; style-src 'unsafe-inline'; img-src data:; "
-        "connect-src 'self'; base-uri 'none'; form-action 'none'"
+        f"default-src 'none'; script-src 'sha256-{digest}' 'self' blob:; img-src data:; "
+        "style-src 'unsafe-inline'; connect-src 'self'; base-uri 'none'; form-action 'none'"
     )
 
 

@@ -6,14 +6,15 @@ from pathlib import Path
 from shiftwatch.monitor.run import Run
 from shiftwatch.monitor.web.destination import check_destination, write_whole
 from shiftwatch.monitor.web.page import packed, page, plotly_script, to_json
-from shiftwatch.monitor.web.views.chart import POINTS
-from shiftwatch.monitor.web.views.content import alert_content, stream_content
+from shiftwatch.monitor.web.views.content import alert_content, close_ups, stream_content
 from shiftwatch.monitor.web.views.export import COLUMNS, alert_row, csv_line
+from shiftwatch.monitor.web.views.lines import POINTS
 from shiftwatch.monitor.web.views.model import Entry, Record
 from shiftwatch.monitor.web.views.replayed import record_of
 
-#: The points that all charts share, which is about 5 MB, and the fewest that a line gets.
-_POINTS_IN_ALL, _FEWEST_POINTS = 600_000, 100
+#: The points that all charts share, and those that their close-ups do: about 6 MB together.
+_FOR_CHARTS, _FOR_CLOSE_UPS = 300_000, 450_000
+_FEWEST_POINTS = 100
 
 
 def write_run_report(run: Run, file: Path) -> None:
@@ -28,11 +29,12 @@ def write_report(
     check_destination(file)
     summaries, streams = [], []
     for record in records:
-        lines = 1 + record.is_prepared + len(record.watched.statistics)
-        points = min(max(_POINTS_IN_ALL // (count * lines), _FEWEST_POINTS), POINTS)
-        content = stream_content(record, points)
+        lines = count * (1 + record.is_prepared + len(record.watched.statistics))
+        content = stream_content(record, min(max(_FOR_CHARTS // lines, _FEWEST_POINTS), POINTS))
+        details = close_ups(record, _FOR_CLOSE_UPS // lines) if content["thinned"] else ()
+        closer = [{"window": window, "lines": _packed_json(parts)} for window, parts in details]
         summaries.append(content["summary"])
-        streams.append(packed(to_json(content).encode()))
+        streams.append({"content": _packed_json(content), "closeUps": closer})
     alerts = [alert_content(e) | {"csv": csv_line(alert_row(e).values())} for e in latest]
     report = {
         "summaries": summaries,
@@ -42,3 +44,7 @@ def write_report(
         "plotly": packed(plotly_script()),
     }
     write_whole(file, page("shiftwatch report", report))
+
+
+def _packed_json(content: object) -> str:
+    return packed(to_json(content).encode())

@@ -7,14 +7,15 @@ let plotlyLoaded = null;
 
 // plotly is large, so it waits until a chart is wanted.
 function loadPlotly(source) {
-  plotlyLoaded ??= source.plotly().then(
-    (code) => document.head.append(element("script", {}, code)),
-    (error) => {
-      plotlyLoaded = null;
-      throw error;
-    },
-  );
-  return plotlyLoaded;
+  const run = (src) =>
+    new Promise((load, fail) => {
+      const error = () => {
+        plotlyLoaded = null;
+        fail(new Error("The charts could not be loaded."));
+      };
+      document.head.append(element("script", { src, load, error }));
+    });
+  return (plotlyLoaded ??= source.plotly().then(run));
 }
 
 // A copy of the figure, with the present theme's colours for the CSS properties that it names.
@@ -37,6 +38,19 @@ function placeOf(coordinate) {
   const [year, month = 1, day = 1, hour = 0, minute = 0, second = 0] =
     coordinate.split(/(?<=.)[-T :]/).map(Number);
   return new Date(0).setUTCFullYear(year, month - 1, day) + ((hour * 60 + minute) * 60 + second) * 1000;
+}
+
+// Merges close-ups, each a list with a part of every line, into the figure's thinned lines.
+function addDetail(figure, closeUps) {
+  const lines = figure.data.filter(({ legendgroup }) => ["series", "statistic"].includes(legendgroup));
+  lines.forEach((line, number) => {
+    const points = new Map();
+    for (const { x, y } of [...closeUps.map((parts) => parts[number]), line]) {
+      x.forEach((time, i) => points.set(`${time} ${y[i]}`, [placeOf(time), time, y[i]]));
+    }
+    const ordered = [...points.values()].sort((a, b) => a[0] - b[0]);
+    [line.x, line.y] = [ordered.map((point) => point[1]), ordered.map((point) => point[2])];
+  });
 }
 
 // Scales each series' panel to what lies within the zoom.
@@ -78,7 +92,12 @@ function streamChart(source, onZoom) {
     for (const axis of [layout.xaxis, layout.xaxis2]) {
       if (axis && start < end) axis.range = [start - room, end + room].map(coordinate);
     }
-    if (zoom) fitPanels(figure, zoom);
+    if (zoom) {
+      fitPanels(figure, zoom);
+      // Marks that were faded for being crowded have more room now.
+      const closer = (content.extent[1] - content.extent[0]) / (end - start);
+      for (const trace of figure.data) trace.opacity = Math.min((trace.opacity ?? 1) * closer, 1);
+    }
     // A finger must scroll the page, so there the buttons do the zooming.
     layout.dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
     const isNew = !plot.on;

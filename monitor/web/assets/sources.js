@@ -1,6 +1,8 @@
 // Where the views get their content: the server, or the report's own file.
 
 const ALERTS_A_PAGE = 50;
+// With more in view, a close-up is too narrow to add anything.
+const MOST_CLOSE_UPS = 12;
 
 function serverSource() {
   async function ask(path, options) {
@@ -25,7 +27,7 @@ function serverSource() {
       get("stream", { name, alert, start: zoom && `${zoom[0]}`, end: zoom && `${zoom[1]}` }),
     alerts: (filter, offset) => get("alerts", { ...filter, offset, limit: ALERTS_A_PAGE }),
     csv: (filter) => `api/alerts.csv?${query(filter)}`,
-    plotly: async () => (await ask("page/plotly.js")).text(),
+    plotly: async () => "page/plotly.js",
     acknowledge: (id, note) =>
       ask(`api/alerts/${encodeURIComponent(id)}/acknowledgement`, {
         method: "PUT",
@@ -55,9 +57,17 @@ function reportSource(report) {
     health: async () => ({ status: "report" }),
     onlyStream: report.summaries.length === 1 ? report.summaries[0].name : null,
     summaries: async () => report.summaries,
-    async stream(name) {
-      const position = report.summaries.findIndex((summary) => summary.name === name);
-      return position < 0 ? null : unpack(report.streams[position]).json();
+    async stream(name, alert, zoom) {
+      const stream = report.streams[report.summaries.findIndex((summary) => summary.name === name)];
+      if (!stream) return null;
+      const content = await unpack(stream.content).json();
+      const inView = ({ window: [start, end] }) => zoom && start <= zoom[1] && zoom[0] <= end;
+      const closeUps = stream.closeUps.filter(inView);
+      if (closeUps.length && closeUps.length <= MOST_CLOSE_UPS) {
+        const parts = await Promise.all(closeUps.map(({ lines }) => unpack(lines).json()));
+        addDetail(content.figure, parts);
+      }
+      return content;
     },
     async alerts(filter, offset) {
       const alerts = matching(filter);
@@ -74,6 +84,9 @@ function reportSource(report) {
       download = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
       return download;
     },
-    plotly: () => unpack(report.plotly).text(),
+    async plotly() {
+      const code = await unpack(report.plotly).blob();
+      return URL.createObjectURL(new Blob([code], { type: "text/javascript;charset=utf-8" }));
+    },
   };
 }

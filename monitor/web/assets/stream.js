@@ -16,7 +16,7 @@ function regimeTable(regimes) {
 }
 
 function chartFootnote({ kept, thinned }, chosen, isLive) {
-  const closer = isLive ? "; zoom in for every observation" : "";
+  const closer = isLive ? "; zoom in for every observation" : ", with more detail at alerts";
   return [
     chosen && !chosen.window && "This alert is older than the observations that are kept.",
     "An alert runs from its start to its detection, where a statistic crossed its threshold.",
@@ -31,7 +31,7 @@ function streamView(app, route) {
   let content = null;
   let drawn = null;
 
-  const chart = streamChart(source, () => source.isLive && content.thinned && app.refresh());
+  const chart = streamChart(source, () => content.thinned && app.refresh());
   const card = (...children) => element("section", { class: "card", hidden: true }, ...children);
   const alertList = () => {
     const node = element("ul", { class: "alerts" });
@@ -73,6 +73,7 @@ function streamView(app, route) {
     ],
     close: chart.close,
     async update() {
+      loadPlotly(source).catch(() => {}); // starts early; drawing reports a failure
       content = await source.stream(name, chosenId, chart.zoom());
       const text = JSON.stringify(content);
       if (text === drawn) return;
@@ -103,6 +104,7 @@ function streamView(app, route) {
       const goesToAlert = drawn === null && chosen?.window;
       if (figure) await chart.show(content, goesToAlert || chart.zoom());
       drawn = text;
+      if (goesToAlert && content.thinned) await this.update();
     },
   };
 }

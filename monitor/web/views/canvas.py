@@ -81,7 +81,7 @@ class Canvas:
         palette = self.palette
         layout: Json = {
             "height": self._height + 24,
-            "margin": {"l": 48, "r": 12, "t": 0, "b": 24},
+            "margin": {"l": 58, "r": 12, "t": 0, "b": 24},
             "paper_bgcolor": palette.paper,
             "plot_bgcolor": palette.paper,
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": palette.text},

@@ -10,14 +10,11 @@ from numpy.typing import ArrayLike
 
 from shiftwatch.monitor.alert import Alert, phrases
 from shiftwatch.monitor.web.views.canvas import Canvas, Json, Palette, literal
+from shiftwatch.monitor.web.views.lines import POINTS, Line, lines_of
 from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.regimes import regimes_of
-from shiftwatch.monitor.web.views.thinning import thin
 from shiftwatch.monitor.web.views.timeline import around, coordinates
-from shiftwatch.offline.inputs import Floats
 
-#: The points in one line. Beyond this a browser slows down, and a screen shows no more.
-POINTS = 6000
 _WATCHED = {
     "none": "season taken out",
     "diff": "differences",
@@ -26,23 +23,18 @@ _WATCHED = {
 }
 #: A statistic is cut off at this many thresholds, so that one huge shock flattens nothing.
 _HEADROOM = 2.0
-_POINTS_AN_ALERT = 150
+#: With more alerts than this, their marks are drawn lighter, or they would hide the series.
+_CROWD = 25
+_UNHOVERED: Json = {"hoverinfo": "skip"}
 
 
 def chart(
-    record: Record, palette: Palette, points: int = POINTS, zoom: slice | None = None
+    record: Record, palette: Palette, points: int = POINTS, closely: Sequence[slice] = ()
 ) -> Json:
-    """The figure. A long series keeps more detail in `zoom`, or else around its latest alerts."""
-    latest = record.standing[::-1][: points // _POINTS_AN_ALERT]
-    closely = [part for a in latest if (part := around(record, a))] if zoom is None else [zoom]
+    """The figure. A long series keeps more detail in the parts named in `closely`."""
     canvas = Canvas(palette, has_dates=record.summary.axis.ticks_per_second is not None)
     _Painter(record, canvas, points, closely).paint()
     return canvas.figure()
-
-
-def watched_unit(record: Record) -> tuple[float, str]:
-    """The factor and the sign with which watched values are shown."""
-    return (100.0, "%") if record.watched.transform == "log-return" else (1.0, "")
 
 
 @dataclass
@@ -58,37 +50,39 @@ class _Painter:
         if alerts:
             self._lane(alerts)
         standing = [alert for alert in alerts if alert.status != "retracted"]
-        as_read = "Observations" + " (times in UTC)" * record.summary.axis.utc
+        lines = iter(lines_of(record))
+        caption = "Observations" + " (times in UTC)" * record.summary.axis.utc
+        panel = canvas.panel(caption, 150 if record.is_prepared else 280)
+        self._series(panel, next(lines), standing)
         if record.is_prepared:
-            self._series(canvas.panel(as_read, 150), record.values, standing)
-            factor, sign = watched_unit(record)
             caption = f"Watched: {_WATCHED[record.watched.transform]}"
-            panel = canvas.panel(caption, 190, ticksuffix=sign)
-            self._series(panel, _rounded(factor * record.watched.prepared), standing)
-        else:
-            factor, panel = 1.0, canvas.panel(as_read, 280)
-            self._series(panel, record.values, standing)
-        self._regimes(panel, factor)
+            panel = canvas.panel(caption, 190, ticksuffix=record.watched.unit[1])
+            self._series(panel, next(lines), standing)
+        self._regimes(panel)
         canvas.end_section()
-        for name in record.watched.statistics:
-            self._evidence(name)
+        for name, line in zip(record.watched.statistics, lines, strict=True):
+            self._evidence(name, line)
         if record.watched.statistics:
             canvas.end_section()
 
     def _x(self, ticks: ArrayLike) -> list[Any]:
         return coordinates(self.record.summary.axis, np.maximum(ticks, self.record.times[0]))
 
-    def _line(self, panel: str, key: str, values: Floats) -> None:
-        kept = thin(values, self.points, self.closely)
+    def _line(self, panel: str, key: str, line: Line) -> None:
+        points, palette = line.whole(self.points, self.closely), self.canvas.palette
+        count = len(points["x"])
         # A dense line is a solid mass, and must be paler for what is drawn over it to show.
-        colour = self.canvas.palette.data if len(kept) < 1500 else self.canvas.palette.dense
-        style = {"color": colour, "width": 1.5 if len(kept) < 400 else 1}
-        x, y = self._x(self.record.times[kept]), _listed(values[kept])
-        hover = "%{y:,.10~g}<extra></extra>"
-        self.canvas.draw(panel, key, key, x, y, line=style, hovertemplate=hover, showlegend=False)
-        if len(kept) == 1:
-            dot = {"mode": "markers", "marker": {"color": style["color"]}, "showlegend": False}
-            self.canvas.draw(panel, key, key, x, y, **dot)
+        colour = palette.data if count < 1500 else palette.dense
+        self.canvas.draw(
+            panel,
+            key,
+            key,
+            **points,
+            mode="lines" if count > 1 else "markers",
+            line={"color": colour, "width": 1.5 if count < 400 else 1},
+            hovertemplate="%{y:,.10~g}<extra></extra>",
+            showlegend=False,
+        )
 
     def _lane(self, alerts: list[Alert]) -> None:
         """A bar over each start's interval, joined to a mark at the moment of detection."""
@@ -101,14 +95,16 @@ class _Painter:
             gone = status == "retracted"
             colour = palette.quiet if gone else palette.alert
             ticks = np.array([alert._ticks for alert in own])
+            # Each stroke is an element of the page, and hundreds of grey ones are not worth it.
+            barred = ticks[-2 * _CROWD :] if gone else ticks
             for ends, width in (([1, 0], 1), ([2, 3], 3 if gone else 7)):
-                x, y = _strokes(self._x(ticks[:, ends].ravel()), [0] * 2 * len(own))
-                style = {"line": {"color": colour, "width": width}, "hoverinfo": "skip"}
+                x, y = _strokes(self._x(barred[:, ends].ravel()), [0] * 2 * len(barred))
+                style = {"line": {"color": colour, "width": width}, **_UNHOVERED}
                 canvas.draw(panel, "lane", "start", x, y, showlegend=False, **style)
             hollow = "-open" * (status == "provisional")
             marker = {
                 "symbol": ["x-thin" if gone else f"triangle-{a.direction}{hollow}" for a in own],
-                "size": 7 if gone else 12,
+                "size": 7 if gone or len(own) > 2 * _CROWD else 12,
                 "color": colour,
                 "line": {"color": colour, "width": 1.5},
             }
@@ -125,94 +121,76 @@ class _Painter:
                 hoverinfo="x+text",
             )
 
-    def _series(self, panel: str, values: Floats, standing: list[Alert]) -> None:
+    def _series(self, panel: str, line: Line, standing: list[Alert]) -> None:
         canvas, palette = self.canvas, self.canvas.palette
-        self._line(panel, "series", values)
-        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        self._line(panel, "series", line)
+        low, high = float(np.nanmin(line.values)), float(np.nanmax(line.values))
+        opacity = min(_CROWD / max(len(standing), 1), 1)
         for status, dash in (("confirmed", "solid"), ("provisional", "dash")):
             own = [alert for alert in standing if alert.status == status]
             starts = self._x([alert._ticks[1] for alert in own for _ in range(2)])
-            style = {"line": {"color": palette.alert, "width": 1.3, "dash": dash}}
             x, y = _strokes(starts, [low, high] * len(own))
-            canvas.draw(panel, "start", "likeliest start", x, y, hoverinfo="skip", **style)
-        corners = self._x([alert._ticks[end] for alert in standing for end in (2, 2, 3, 3)])
-        x, y = _strokes(corners, [low, high, high, low] * len(standing), 4)
-        canvas.draw(panel, "interval", "its 95% interval", x, y, **_shade(palette.interval))
+            style = {"line": {"color": palette.alert, "width": 1.3, "dash": dash}, **_UNHOVERED}
+            canvas.draw(panel, "start", "likeliest start", x, y, opacity=opacity, **style)
+        # One outline for all the intervals, which are joined along the bottom.
+        x = self._x([alert._ticks[end] for alert in standing for end in (2, 2, 3, 3)])
+        y = [low, high, high, low] * len(standing)
+        shade = {"fill": "toself", "fillcolor": palette.interval, "line": {"width": 0}}
+        canvas.draw(panel, "interval", "its 95% interval", x, y, **shade, **_UNHOVERED)
 
-    def _regimes(self, panel: str, factor: float) -> None:
-        canvas, times, regimes = self.canvas, self.record.times, regimes_of(self.record)
-        ends = [(times[r.start], times[min(r.stop, len(times) - 1)]) for r in regimes]
-        corners = self._x([tick for start, end in ends for tick in (start, start, end, end)])
-        edges = [factor * (r.level + k * r.spread) for r in regimes for k in (-2, 2, 2, -2)]
-        x, y = _strokes(corners, edges, 4)
-        canvas.draw(panel, "band", "level ± 2σ", x, y, **_shade(canvas.palette.band))
-        for side in (0, 1):
-            x, y = _strokes(self._x(np.ravel(ends)), np.repeat(edges[side::4], 2).tolist())
-            edge = {"color": canvas.palette.level, "width": 0.7}
-            canvas.draw(panel, "band", "level ± 2σ", x, y, line=edge, hoverinfo="skip")
-        levels = [factor * regime.level for regime in regimes for _ in range(2)]
-        x, y = _strokes(self._x(np.ravel(ends)), levels)
-        style = {"color": canvas.palette.level, "width": 2.2}
-        canvas.draw(panel, "level", "level", x, y, line=style, hoverinfo="skip")
-
-    def _evidence(self, name: str) -> None:
+    def _regimes(self, panel: str) -> None:
         record, canvas, palette = self.record, self.canvas, self.canvas.palette
-        statistic, threshold = record.watched.statistics[name], record.watched.thresholds[name]
-        statistic = np.where(np.isfinite(statistic), statistic, np.nan)
+        regimes, last = regimes_of(record), len(record.times) - 1
+        x = self._x(record.times[[at for r in regimes for at in (r.start, min(r.stop, last))]])
+
+        def steps(sigmas: int) -> list[float]:
+            heights = [record.watched.unit[0] * (r.level + sigmas * r.spread) for r in regimes]
+            return [height for height in heights for _ in range(2)]
+
+        outline = x + x[::-1], steps(2) + steps(-2)[::-1]
+        shade = {"fill": "toself", "fillcolor": palette.band, **_UNHOVERED}
+        thin, thick = ({"color": palette.level, "width": width} for width in (0.7, 2.2))
+        canvas.draw(panel, "band", "level ± 2σ", *outline, line=thin, **shade)
+        canvas.draw(panel, "level", "level", x, steps(0), line=thick, **_UNHOVERED)
+
+    def _evidence(self, name: str, statistic: Line) -> None:
+        record, canvas, palette = self.record, self.canvas, self.canvas.palette
+        threshold = record.watched.thresholds[name]
         known = np.flatnonzero(np.isfinite(threshold))
         highest = float(threshold[known].max(initial=0)) or 1.0
-        top = 1.12 * min(float(np.nanmax(statistic, initial=highest)), _HEADROOM * highest)
+        top = 1.12 * min(float(np.nanmax(statistic.values, initial=highest)), _HEADROOM * highest)
         panel = canvas.panel(f"Detector: {name}", 72, range=[0, top], nticks=3)
-        self._line(panel, "statistic", _rounded(statistic, highest))
+        self._line(panel, "statistic", statistic)
+
+        def at(positions: ArrayLike) -> tuple[list[Any], list[float]]:
+            chosen = np.asarray(positions, dtype=np.intp)
+            return self._x(record.times[chosen]), [float(f"{y:.4g}") for y in threshold[chosen]]
 
         steps = np.r_[known[:1], known[1:][np.diff(threshold[known]) != 0], known[-1:]]
-        x, y = self._x(record.times[steps]), _listed(_rounded(threshold[steps], highest))
         style = {"color": palette.alert, "width": 1.3, "dash": "4px,3px", "shape": "hv"}
-        canvas.draw(panel, "threshold", "threshold", x, y, line=style, hoverinfo="skip")
+        canvas.draw(panel, "threshold", "threshold", *at(steps), line=style, **_UNHOVERED)
 
         # A calibration that a later trace has gone over no longer lies on the line.
         moves = [
             position
-            for calibration in record.calibrations
-            if 0 <= (position := calibration.index - record.first_index) < len(threshold)
-            and math.isclose(
-                calibration.thresholds.get(name, -1), threshold[position], rel_tol=1e-6
-            )
+            for each in record.calibrations
+            if 0 <= (position := each.index - record.first_index) < len(threshold)
+            and math.isclose(each.thresholds.get(name, -1), threshold[position], rel_tol=1e-6)
         ]
+        size = 7 if len(moves) <= _CROWD else 4
         canvas.draw(
             panel,
             "recalibration",
             "recalibration",
-            self._x(record.times[moves]),
-            _listed(_rounded(threshold[moves], highest)),
+            *at(moves),
             mode="markers",
-            marker={
-                "symbol": "diamond",
-                "size": 7 if len(moves) < 40 else 4,
-                "color": palette.level,
-            },
+            marker={"symbol": "diamond", "size": size, "color": palette.level},
             hovertemplate="threshold recalibrated to %{y}<extra></extra>",
         )
 
 
-def _shade(colour: str) -> Json:
-    return {"fill": "toself", "fillcolor": colour, "line": {"width": 0}, "hoverinfo": "skip"}
-
-
-def _strokes(x: list[Any], y: list[Any], size: int = 2) -> tuple[list[Any], list[Any]]:
-    """Lift the pen after every `size` points. One trace draws far faster than many shapes."""
-    starts = range(0, len(x), size)
-    x, y = ([v for at in starts for v in (*points[at : at + size], None)] for points in (x, y))
+def _strokes(x: list[Any], y: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Lift the pen after every two points. One trace draws far faster than many shapes."""
+    starts = range(0, len(x), 2)
+    x, y = ([v for at in starts for v in (*points[at : at + 2], None)] for points in (x, y))
     return x, y
-
-
-def _rounded(values: Floats, scale: float | None = None) -> Floats:
-    """Without the digits that no zoom would show, which are most of a page's size."""
-    if scale is None:
-        steps = np.abs(np.diff(values))
-        scale = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
-    return np.round(values, min(3 - math.floor(math.log10(scale)), 150))
-
-
-def _listed(values: Floats) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.tolist()]

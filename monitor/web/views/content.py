@@ -1,12 +1,14 @@
 """What the page's script is given. Numbers and times are put into words here, and not there."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from shiftwatch.monitor.alert import phrases
 from shiftwatch.monitor.web.views.canvas import Json, Palette
-from shiftwatch.monitor.web.views.chart import POINTS, chart, watched_unit
+from shiftwatch.monitor.web.views.chart import chart
+from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT, lines_of
 from shiftwatch.monitor.web.views.model import Entry, Record, Summary
 from shiftwatch.monitor.web.views.regimes import regimes_of
 from shiftwatch.monitor.web.views.thinning import thin
@@ -61,10 +63,24 @@ def stream_content(record: Record, points: int = POINTS, zoom: slice | None = No
         "kept": count if record.first_index else None,
         "thinned": count > points,
         "extent": _window(record, slice(0, count)) if count else None,
-        "figure": chart(record, Palette(), points, zoom) if count else None,
+        "figure": chart(record, Palette(), points, [zoom] if zoom else []) if count else None,
         "regimes": _regime_rows(record),
         "alerts": alerts,
     }
+
+
+def close_ups(record: Record, points: int) -> Iterator[tuple[list[float] | None, list[Json]]]:
+    """For a report, which cannot ask for detail: each line in a window around each alert.
+
+    A line's `points` are shared out, to the latest alerts that stand first.
+    """
+    alerts = [entry.alert for entry in reversed(record.entries)]
+    alerts.sort(key=lambda alert: alert.status == "retracted")
+    parts = [part for alert in alerts if (part := around(record, alert))]
+    parts, lines = parts[: max(points // POINTS_AN_ALERT, 1)], lines_of(record)
+    for part in parts:
+        share = min(max(points // len(parts), POINTS_AN_ALERT), POINTS // 4)
+        yield _window(record, part), [line.part(part, share) for line in lines]
 
 
 def _window(record: Record, part: slice | None) -> list[float] | None:
@@ -75,7 +91,7 @@ def _window(record: Record, part: slice | None) -> list[float] | None:
 
 def _regime_rows(record: Record) -> list[list[str]]:
     """The latest first. All have the decimals that give a typical spread three digits."""
-    regimes, (factor, sign) = regimes_of(record), watched_unit(record)
+    regimes, (factor, sign) = regimes_of(record), record.watched.unit
     typical = factor * float(np.median([regime.spread for regime in regimes] or [0]))
     form = f"z,.{max(2 - math.floor(math.log10(typical)), 0)}f" if 1e-6 < typical < 1e12 else "z.7g"
     return [

@@ -52,6 +52,11 @@ class Watched:
     statistics: dict[str, Floats] = field(default_factory=dict)
     thresholds: dict[str, Floats] = field(default_factory=dict)
 
+    @property
+    def unit(self) -> tuple[float, str]:
+        """The factor and the sign with which prepared values are shown."""
+        return (100.0, "%") if self.transform == "log-return" else (1.0, "")
+
     @classmethod
     def from_traces(cls, traces: Sequence[Trace], count: int) -> "Watched":
         """Lay traces over a stream's `count` observations; later ones cover earlier."""

@@ -8,7 +8,9 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.run import Run
 from shiftwatch.monitor.web.views.canvas import Palette, literal
 from shiftwatch.monitor.web.views.chart import chart
+from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT
 from shiftwatch.monitor.web.views.replayed import record_of
+from shiftwatch.monitor.web.views.timeline import around
 from shiftwatch.offline import plots
 
 _ON_WHITE = Palette(
@@ -36,7 +38,10 @@ def plot(run: Run, stream: str | None) -> Figure:
         raise SettingsError(
             f"there is no stream {stream!r}; choose from {', '.join(names)}{others}."
         )
-    figure = Figure(chart(record_of(stream, streams[stream]), _ON_WHITE))
+    record = record_of(stream, streams[stream])
+    latest = record.standing[-(POINTS // POINTS_AN_ALERT) :]
+    closely = [part for alert in latest if (part := around(record, alert))]
+    figure = Figure(chart(record, _ON_WHITE, closely=closely))
     among = f"  (1 of {len(streams)} streams; choose with plot(stream=…))" * (len(streams) > 1)
     figure.update_layout(
         template="none",

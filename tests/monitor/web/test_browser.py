@@ -6,11 +6,14 @@ import time
 from contextlib import closing, contextmanager
 
 import httpx
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from shiftwatch import monitor
 from shiftwatch.monitor.store.writer import Retention, Store
 from shiftwatch.monitor.web import serving
+from shiftwatch.monitor.web.report import write_run_report
 
 PHONE = {"width": 360, "height": 700}
 
@@ -190,6 +193,20 @@ def test_a_replays_report_opens_from_disk_in_any_time_zone(visit, command, table
 
     page.emulate_media(color_scheme="dark")
     expect(plot.locator(".main-svg").first).to_have_css("background-color", "rgb(23, 30, 38)")
+
+
+def test_a_link_into_a_long_report_shows_every_observation_at_the_alert(visit, tmp_path):
+    values = np.random.default_rng(0).normal(size=30_000) + 4 * (np.arange(30_000) >= 20_000)
+    run = monitor.replay(values, transform="none", false_alarm=10**7, recalibrate="never")
+    alert = next(alert for alert in run.alerts if alert.detected_index >= 20_000)
+    write_run_report(run, tmp_path / "long.html")
+    page = visit(f"{(tmp_path / 'long.html').as_uri()}#stream={alert.stream}&alert={alert.id}")
+    series = page.locator(".plot").evaluate("plot => plot.data.find(t => t.name == 'series')")
+    x, y = series["x"], series["y"]
+    assert set(range(19_950, 20_050)) <= set(x)
+    assert x == sorted(set(x))
+    assert y == values[x].tolist()
+    assert len(x) < 7000
 
 
 def test_with_no_data_yet_each_view_says_so_behind_a_token(visit, tmp_path, monkeypatch):

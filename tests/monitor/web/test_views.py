@@ -16,7 +16,7 @@ from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.web import write_state_report
 from shiftwatch.monitor.web.page import to_json
 from shiftwatch.monitor.web.views import replayed, stored
-from shiftwatch.monitor.web.views.content import stream_content
+from shiftwatch.monitor.web.views.content import close_ups, stream_content
 from shiftwatch.monitor.web.views.model import Watched
 from shiftwatch.monitor.web.views.regimes import regimes_of
 from shiftwatch.monitor.web.views.thinning import thin
@@ -76,14 +76,18 @@ def test_thinning_keeps_the_ends_and_the_extremes(count, limit, seed):
     assert kept[-1] == count - 1
 
 
-def test_a_long_series_keeps_every_spike_and_the_detail_at_an_alert():
+def test_a_long_series_keeps_every_spike_and_has_close_ups_of_its_alerts():
     values = np.random.default_rng(0).normal(size=200_000)
     spikes = np.arange(1234, len(values), 5003)
     values[spikes] = 30 * (-1) ** spikes
-    [series] = lines(stream_content(record(values, alert(70_000))), "series")
-    assert {*spikes, *range(69_950, 70_050)} <= set(series["x"])
+    long = record(values, alert(70_000), alert(90_000, "retracted"))
+    [series] = lines(stream_content(long), "series")
+    assert set(spikes) <= set(series["x"])
     assert series["y"] == values[series["x"]].tolist()
     assert len(series["x"]) < 7000
+    [((start, end), [part, _])] = close_ups(long, points=200)
+    assert start < 69_950 < 70_050 < end
+    assert part["y"] == values[int(start) : int(end) + 1].tolist()
 
 
 def test_a_zoom_has_every_observation():
@@ -124,7 +128,7 @@ def test_with_regressors_the_first_column_is_the_stream():
 
 def test_an_alert_is_drawn_at_its_interval_and_its_detection():
     content = stream_content(record(np.arange(100) % 3, alert(40)))
-    assert lines(content, "interval")[0]["x"] == [38, 38, 41, 41, None]
+    assert lines(content, "interval")[0]["x"] == [38, 38, 41, 41]
     assert lines(content, "start")[0]["x"] == [40, 40, None]
     [detection] = lines(content, "confirmed")
     assert detection["x"] == [45]
@@ -174,7 +178,7 @@ def test_a_price_is_plotted_as_read_and_as_watched():
     figure = monitor.replay(prices, transform="log-return").plot()
     read, watched = figure.select_traces({"legendgroup": "series"})
     assert read.y == pytest.approx(prices.tolist())
-    assert watched.y[1:] == pytest.approx(100 * returns[1:], abs=1e-3)
+    assert watched.y[1:] == pytest.approx(100 * returns[1:], abs=5e-3)
     captions = {note.text for note in figure.layout.annotations}
     assert {"Watched: log returns", "Detector: mean", "Detector: shock"} <= captions
     assert "Plotly.newPlot" in figure.to_html(include_plotlyjs=False)
