@@ -1,5 +1,6 @@
 """Bars from a cryptocurrency exchange, through ccxt."""
 
+import json
 import re
 from collections.abc import Callable
 from functools import cache
@@ -90,8 +91,11 @@ class Exchange(Feed):
         page: list[list[Any]] = self._client.fetch_ohlcv(
             self._symbol, self._timeframe, cursor, _BARS_A_PAGE
         )
-        if any(bar[0] is None for bar in page):
-            raise ccxt.BadResponse("the reply is cut short or is no data")
+        try:
+            # ccxt takes a broken reply for one without bars, and those would then be passed over.
+            json.loads(self._client.last_http_response)
+        except ValueError:
+            raise ccxt.BadResponse("the reply is cut short or is no data") from None
         return page
 
     def _ask(self, method: Callable[..., Any], *arguments: Any) -> Any:

@@ -125,7 +125,7 @@ class Yahoo(Feed):
     def _is_finished(self, opened: Any, session_end: Any, now: datetime) -> bool:
         """For the last bar of a reply; any other has a later one to prove it."""
         end = opened + self._bar
-        if isinstance(session_end, datetime) and opened < session_end < end:
+        if isinstance(session_end, pd.Timestamp) and opened < session_end < end:
             end = session_end
         return bool(end + _SETTLING <= now)
 

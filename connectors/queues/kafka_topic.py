@@ -62,6 +62,7 @@ class KafkaTopic(Source):
         self._troubles: list[KafkaError] = []
         self._partitions: set[int] = set()
         self._behind: set[int] = set()
+        self._unconfirmed: set[str] = set()
         self._next_survey = 0.0
         self._acknowledged: dict[str, int] = {}
 
@@ -79,7 +80,7 @@ class KafkaTopic(Source):
             self._troubles.clear()
         if not (any(moved) or is_first):
             return Delivery(is_current=not self._behind)
-        position = {"offsets": dict(self._offsets), "history_ends": self._history_ends}
+        position = {"offsets": dict(self._offsets), "history_ends": dict(self._history_ends or {})}
         return self._decoder.deliver(position, is_current=not self._behind)
 
     def acknowledge(self) -> None:
@@ -107,6 +108,7 @@ class KafkaTopic(Source):
                 )[1]
                 for number in topic.partitions
             }
+            self._unconfirmed = {name for name, end in self._history_ends.items() if end}
         if new := topic.partitions.keys() - self._partitions:
             starts = {number: self._offsets.get(str(number), OFFSET_BEGINNING) for number in new}
             self._consumer.incremental_assign(
@@ -125,12 +127,19 @@ class KafkaTopic(Source):
         partition, offset = str(message.partition()), message.offset()
         self._behind.add(message.partition())
         self._offsets[partition] = offset + 1
+        history_ends = self._history_ends or {}
+        if partition in self._unconfirmed:
+            # Asked for a partition's end, Tansu gives the start of its last batch. A fetch is exact.
+            self._unconfirmed.remove(partition)
+            place = TopicPartition(self._topic, message.partition())
+            fetched = self._consumer.get_watermark_offsets(place, cached=True)[1]
+            history_ends[partition] = max(history_ends[partition], fetched)
         key = message.key()
         self._decoder.add_payload(
             message.value() or b"",
             key.decode(errors="backslashreplace") if key else self._topic,
             max(message.timestamp()[1], 0),
-            offset < (self._history_ends or {}).get(partition, 0),
+            offset < history_ends.get(partition, 0),
         )
         return True
 

@@ -42,7 +42,9 @@ class Outbox:
         known_status, told = self._store.told_of(alert.id)
         if is_history:
             # A stream that starts again may meet alerts that it sent before, and settle them.
-            settles = known_status == "provisional" != alert.status
+            if known_status and alert.status == "provisional":
+                return
+            settles = known_status == "provisional"
             names = [name for name in told if settles and name in self._couriers]
         names = [
             name

@@ -145,9 +145,13 @@ class _Planner:
             )
 
         given = stream.model_dump(include=set(_SETTINGS), exclude_none=True)
-        for name, value in given.items():
+        if fault := _fault_in(given):
+            # The key at fault is the one without which this fault goes away.
+            name = next(
+                n for n in given if _fault_in({k: given[k] for k in given if k != n}) != fault
+            )
             with key(name):
-                Settings.parse(**{name: value})
+                raise SettingsError(fault)
         group = None
         if stream.group is not None:
             with key("group"):
@@ -213,6 +217,14 @@ class _Planner:
             yield
         except (SettingsError, InputError) as error:
             raise SettingsError(f"{self._path}: {key}: {self._secrets.hide(str(error))}") from None
+
+
+def _fault_in(settings: dict[str, Any]) -> str | None:
+    try:
+        Settings.parse(**settings)
+    except SettingsError as error:
+        return str(error)
+    return None
 
 
 def _require(name: str, known: Collection[str], kind: str) -> None:

@@ -1,0 +1,185 @@
+import ipaddress
+import json
+import subprocess
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from confluent_kafka import Consumer, TopicPartition
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from service_rig import BROKERS, HOST, Kafka, Mqtt, Redis, free_port, shifting, until
+
+from shiftwatch.connectors import InputError, SourceError, read
+from shiftwatch.connectors.live.opening import open_source
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.queues import kafka_topic
+
+needs_mosquitto = pytest.mark.skipif(not Mqtt.program(), reason="needs mosquitto")
+TICK = {"time": "2024-03-01T12:00:00Z", "stream": "a", "value": 1}
+
+
+class Listener:
+    def __init__(self, address, position=None):
+        self.position = json.loads(json.dumps(position))
+        self.source = open_source(address, Options(), self.position)
+        self.values, self.history, self.rejections = [], 0, []
+
+    def catch_up(self, count=0, *, acknowledge=True):
+        def step():
+            delivery = self.source.poll()
+            self.values += [value for batch in delivery.batches for value in batch.values]
+            self.history += sum(delivery.history.values())
+            self.rejections += delivery.rejections
+            self.position = delivery.position or self.position
+            if acknowledge:
+                self.source.acknowledge()
+            return delivery.is_current and len(self.values) >= count
+
+        until(step)
+        return self
+
+    def close(self):
+        self.source.close()
+
+
+def hear(address, position=None, count=0, **how):
+    with closing(Listener(address, position)) as listener:
+        return listener.catch_up(count, **how)
+
+
+@pytest.fixture(params=["redis", "kafka", pytest.param("mqtt", marks=needs_mosquitto)])
+def broker(request, tmp_path):
+    with closing(BROKERS[request.param](tmp_path)) as broker:
+        yield broker
+
+
+def test_a_redelivery_counts_once_and_equal_ticks_count_twice(broker):
+    position = hear(broker.address).position
+    broker.send([TICK, TICK])
+    assert hear(broker.address, position, 2, acknowledge=False).values == [1, 1]  # never stored
+    stored = hear(broker.address, position, 2, acknowledge=False)
+    assert (stored.values, stored.history) == ([1, 1], 0)
+    broker.send([TICK, TICK | {"value": "high"}, TICK | {"value": 2}])
+    last = hear(broker.address, stored.position, 2)
+    assert (last.values, len(last.rejections)) == ([1, 2], 1)
+
+
+@pytest.mark.parametrize("kind", [Redis, Kafka])
+def test_what_is_there_is_history_and_replay_reads_it(kind, tmp_path):
+    messages = shifting(40, streams="abcde")
+    with closing(kind(tmp_path)) as broker:
+        broker.send(messages[:150])
+        with closing(Listener(broker.address)) as listener:
+            listener.catch_up(150)
+            broker.send([*messages[150:], {"stream": "a"}])
+            assert listener.catch_up(200).history == 150
+        reading = read(broker.address)
+    assert {batch.stream: batch.values.tolist() for batch in reading.batches()} == {
+        name: [m["value"] for m in messages if m["stream"] == name] for name in "abcde"
+    }
+    assert "Skipped 1 message" in reading.notes[0]
+    assert [stream.missing for stream in reading.summaries()] == [0] * 5
+
+
+def test_redis_moves_its_group_only_when_told(tmp_path):
+    with closing(Redis(tmp_path)) as broker:
+        broker.send([TICK] * 3)
+        position = hear(broker.address, acknowledge=False).position
+        assert broker.client.xinfo_groups("ticks") == []
+        hear(broker.address, position)
+        (group,) = broker.client.xinfo_groups("ticks")
+        assert (group["name"], group["pending"], group["lag"]) == ("shiftwatch", 0, 0)
+        broker.client.set("text", "1")
+        with pytest.raises(InputError, match="no stream"):
+            hear(broker.address.replace("=ticks", "=text"))
+
+
+def test_kafka_commits_only_when_told(tmp_path):
+    with closing(Kafka(tmp_path, partitions=1)) as broker:
+        settings = {"bootstrap.servers": broker.server, "group.id": "shiftwatch"}
+        broker.send([TICK] * 3)
+        with closing(Consumer(settings)) as observer:
+            position = hear(broker.address, count=3, acknowledge=False).position
+            assert observer.committed([TopicPartition("ticks", 0)], 60)[0].offset < 0
+            hear(broker.address, position)
+            assert observer.committed([TopicPartition("ticks", 0)], 60)[0].offset == 3
+        with pytest.raises(InputError, match="no such topic"):
+            hear(broker.address + "-typo")
+
+
+@needs_mosquitto
+def test_mqtt_names_streams_by_topic_and_takes_a_retained_message_once(tmp_path):
+    with closing(Mqtt(tmp_path)) as broker:
+        address = broker.address.replace("ticks", "house/#")
+        broker.send([b"20.5"], "house/attic", retain=True)
+        first = hear(address, count=1)
+        assert (list(first.position["clocks"]), first.history) == (["house/attic"], 1)
+        assert hear(address, first.position).values == []
+        with pytest.raises(InputError, match="Use watch"):
+            read(address)
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "test")])
+    host = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(HOST))])
+    span = now - timedelta(days=1), now + timedelta(days=1)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, *span)
+    signed = builder.add_extension(host, critical=False).sign(key, hashes.SHA256())
+    pem, path = serialization.Encoding.PEM, tmp_path / "both.pem"
+    private = key.private_bytes(
+        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    path.write_bytes(signed.public_bytes(pem) + private)
+    return path
+
+
+def test_redis_with_a_password(tmp_path):
+    with closing(Redis(tmp_path, "--requirepass", "p@ss/word")) as broker:
+        assert hear(broker.address.replace("//", "//:p%40ss%2Fword@")).position
+        with pytest.raises(InputError, match="refused access") as caught:
+            hear(broker.address.replace("//", "//:hunter2@"))
+        assert "hunter2" not in str(caught.value)
+
+
+@needs_mosquitto
+def test_mqtt_with_a_password_over_mutual_tls(tmp_path, certificate):
+    subprocess.run(["mosquitto_passwd", "-c", "-b", tmp_path / "users", "me", "secret"], check=True)
+    settings = [f"{name} {certificate}" for name in ("cafile", "certfile", "keyfile")]
+    settings += ["require_certificate true", "allow_anonymous false", "password_file users"]
+    with closing(Mqtt(tmp_path, *settings)) as broker:
+        address = f"mqtts://me:secret@{HOST}:{broker.port}/ticks?cert_file={certificate}"
+        with pytest.raises(InputError, match="not trusted"):
+            hear(address)
+        address += f"&ca_file={certificate}"
+        assert hear(address).position["has_subscribed"]
+        with pytest.raises(InputError, match="refused access"):
+            hear(address.replace("secret@", "wrong@"))
+
+
+@pytest.mark.parametrize("form", ["redis://{}/0?stream=s", "kafka://{}/s", "mqtt://{}/s"])
+def test_an_absent_broker_is_a_passing_error(form, monkeypatch):
+    monkeypatch.setattr(kafka_topic, "_TIMEOUT_SECONDS", 1)
+    with pytest.raises(SourceError, match="Cannot reach"):
+        hear(form.format(f"{HOST}:{free_port()}"))
+
+
+@pytest.mark.parametrize(
+    ("address", "advice"),
+    [
+        ("redis://127.0.0.1/0", "names no stream"),
+        ("redis://127.0.0.1:port/0?stream=s", "needs a host"),
+        ("redis://127.0.0.1/first?stream=s", "must be a number"),
+        ("kafka://127.0.0.1", "a topic"),
+        ("kafka://127.0.0.1/t?mechanism=magic", "SCRAM"),
+        ("mqtt://127.0.0.1/a/#/b", "last"),
+        (f"mqtt://127.0.0.1/a?ca_file={__file__}", "mqtts://"),
+        ("mqtts://127.0.0.1/a?ca_file=absent.pem", "no such file"),
+    ],
+)
+def test_a_bad_address_says_what_would_do(address, advice):
+    with pytest.raises(InputError, match=advice):
+        open_source(address, Options(), None)

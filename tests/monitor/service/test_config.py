@@ -1,0 +1,181 @@
+from pathlib import Path
+
+import pytest
+from service_rig import HOST, free_port, shifting, until
+
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.schedule import durations
+from shiftwatch.monitor.service.config import read_config
+
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
+MESSAGES = shifting(900)
+A = '[[streams]]\nsource = "a.csv"\nname = "a"\n'
+B = '[[streams]]\nsource = "b.csv"\nname = "b"\n'
+
+
+def plan_of(text, tmp_path):
+    (tmp_path / "c.toml").write_text(text)
+    return read_config(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "streams: list each source"),
+        ("[streams]\nsource = 'a'", "[[streams]]"),
+        ("[[streams]\n", "line 1"),
+        (
+            "[[streams]]\nsorce = 'a'",
+            "streams[1].sorce: there is no such key. Did you mean source?",
+        ),
+        (A + B + "false_alarm = 3", "streams[2].false_alarm: false-alarm is 3"),
+        (A + "detect = ['maen']", "streams[1].detect"),
+        (A + "seed = 1\nregressors = 'x'", "streams[1].regressors"),
+        (A + "column = 3", "streams[1].column: the value should be"),
+        (A + "notify = 'ops'", "streams[1].notify: there is no notifier 'ops'"),
+        (A + "group = 'g'", "streams[1].group"),
+        (A + "silence = 'long'", "streams[1].silence"),
+        (A + A, "streams[2].name"),
+        ("[defaults]\nrecalibrate = '0 25 * * *'\n" + A, "defaults.recalibrate"),
+        ("[retention]\nalerts = 0\n" + A, "retention.alerts"),
+        ("[notifiers.ops]\nurl = '${UNSET_HOOK}'\n" + A, "notifiers.ops.url: the environment"),
+        ("[notifiers.ops]\nurl = 'pigeon://hunter2'\n" + A, "notifiers.ops.url"),
+        ("[notifiers]\nops = 'slack://hunter2'\n" + A, "notifiers.ops: this must be a table"),
+        ("[[streams]]\nsource = 'redis://:hunter2@127.0.0.1'", "streams[1].source"),
+    ],
+)
+def test_an_error_names_the_key_at_fault(text, words, tmp_path):
+    with pytest.raises(SettingsError) as caught:
+        plan_of(text, tmp_path)
+    assert words in str(caught.value)
+    assert "hunter2" not in str(caught.value)
+
+
+def test_streams_take_the_defaults_and_share_a_groups_budget(tmp_path):
+    text = "[defaults]\ndetect = 'mean'\ngroup = 'g'\n[groups.g]\nfalse_alarm = '1y'\n"
+    a, b = plan_of(text + A + B + "detect = 'shock'", tmp_path).watches
+    assert (a.settings.detect, b.settings.detect) == (("mean",), ("shock",))
+    assert durations.seconds(a.settings.false_alarm) == pytest.approx(2 * durations.YEAR)
+    (a,) = plan_of(text.replace("'1y'", "500\nsize = 40") + A, tmp_path).watches
+    assert a.settings.false_alarm == "20000"
+
+
+def test_a_new_password_is_no_new_source(tmp_path):
+    text = "[[streams]]\nsource = 'redis://me:{}@127.0.0.1/0?stream=s'"
+    (old,), (new,) = (plan_of(text.format(word), tmp_path).watches for word in ("one", "two"))
+    assert (old.key, old.fingerprint) == (new.key, new.fingerprint)
+
+
+@pytest.mark.parametrize("name", ["markets.toml", "climate.toml", "queue.toml"])
+def test_the_examples_are_valid(name, monkeypatch):
+    for variable in ("SHIFTWATCH_NOTIFY", "SHIFTWATCH_WEBHOOK"):
+        monkeypatch.setenv(variable, f"http://{HOST}/hook")
+    monkeypatch.setenv("REDIS_PASSWORD", "secret")
+    plan = read_config(EXAMPLES / name)
+    assert all(watch.notifiers for watch in plan.watches)
+
+
+def test_check_touches_no_state_and_can_send_a_test(desk, webhook):
+    command = desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n" + A)
+    assert "a.csv does not exist yet" in desk.run(*command, "--check").out
+    assert webhook.events == []
+    desk.run(*command, "--check", "--send-test")
+    assert [event["event"] for event in webhook.events] == ["test"]
+    webhook.refusals.append(403)
+    assert (
+        "ops: the webhook answered 403"
+        in desk.run(*command, "--check", "--send-test", status=1).err
+    )
+    assert not desk.state.exists()
+
+
+def test_only_a_changed_stream_starts_again(desk):
+    for name in "ab":
+        desk.write(f"{name}.csv", MESSAGES[:100])
+    desk.run(*desk.configure(A + B), "--once")
+    for name in "ab":
+        desk.write(f"{name}.csv", MESSAGES[100:130], mode="w")
+    log = desk.run(*desk.configure(B + "detect = 'mean'\n" + A + "every = '1s'"), "--once").err
+    assert "b starts again" in log
+    assert "a starts again" not in log
+    assert {name: s.observations for name, s in desk.streams().items()} == {"a": 130, "b": 30}
+
+
+def test_history_is_stored_but_not_sent(desk, webhook):
+    command = desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n" + A)
+    desk.write("a.csv", MESSAGES[:500])
+    desk.run(*command, "--once")
+    assert desk.stored()
+    assert webhook.events == []
+    desk.write("a.csv", MESSAGES[500:])
+    webhook.refusals += [500] * 3 + [503] * 10
+    assert "kept for the next run" in desk.run(*command, "--once", status=1).err
+    webhook.refusals.clear()
+    desk.run(*command, "--once")
+    new = {row["id"] for row in desk.stored() if row["detected_index"] >= 500}
+    assert new
+    assert {event["id"] for event in webhook.events} == new
+
+
+def test_failing_parts_hold_up_no_other_and_show_no_secret(desk, webhook):
+    dead = f"{HOST}:{free_port()}"
+    command = desk.configure(
+        f"""
+        [notifiers]
+        good = {{ url = "{webhook.url}" }}
+        dead = {{ url = "http://{dead}/${{TOKEN}}" }}
+        chat = {{ url = "json://me:${{TOKEN}}@{dead}/${{TOKEN}}" }}
+        [[streams]]
+        source = "redis://:${{TOKEN}}@{dead}/0?stream=s"
+        [[streams]]
+        source = "http://{dead}/${{TOKEN}}/a.csv?api_key=hunter2-too"
+        {B}{A}"""
+    )
+    desk.write("a.csv", MESSAGES[:100])
+    process = desk.start(*command, environment={"TOKEN": "hunter2-secret"})
+    desk.wait_for("a", observations=100)
+    desk.write("a.csv", MESSAGES[100:500])
+    until(lambda: webhook.events)
+    until(lambda: sum(bool(notifier.failures) for notifier in desk.reader.notifiers()) == 2)
+    until(lambda: sum(stream.state == "failing" for stream in desk.streams().values()) == 3)
+    assert desk.reader.health().stalled is None
+    desk.write("b.csv", MESSAGES[:10])
+    desk.wait_for("b", observations=10, problem=None)
+    assert process.stop() == 0
+    assert "hunter2" not in process.err + process.out
+    assert not any(b"hunter2" in path.read_bytes() for path in desk.folder.glob("*.db*"))
+
+
+def test_two_sources_cannot_share_a_streams_name(desk):
+    for name in "ab":
+        desk.write(f"{name}.csv", MESSAGES[:30])
+    command = desk.configure("[[streams]]\nsource = 'a.csv'\n[[streams]]\nsource = 'b.csv'")
+    assert "give one of them a name" in desk.run(*command, "--once", status=2).err
+    assert desk.streams()["value"].observations == 30
+
+
+def test_silence_is_reported_once_and_so_is_its_end(desk, webhook):
+    command = desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}silence = '0.1s'")
+    desk.write("a.csv", MESSAGES[:30])
+    process = desk.start(*command)
+    desk.wait_for("a", state="silent")
+    until(lambda: webhook.events)
+    process.stop()
+    desk.run(*command, "--once")
+    desk.write("a.csv", MESSAGES[30:31])
+    desk.run(*desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}"), "--once")
+    assert [event["event"] for event in webhook.events] == ["silent", "resumed"]
+
+
+def test_retention_bounds_what_is_kept(desk):
+    messages = shifting(12_000)
+    command = desk.configure(f"[retention]\nobservations = 500\n{A}recalibrate = 'never'")
+    sizes = []
+    for start in range(0, 12_000, 3000):
+        desk.write("a.csv", messages[start : start + 3000])
+        desk.run(*command, "--once")
+        sizes.append(desk.state.stat().st_size)
+    series = desk.reader.series("a")
+    assert 500 <= len(series.values) < 500 + 1024
+    assert series.values.tolist() == [m["value"] for m in messages[series.first_index :]]
+    assert sizes[3] < 1.2 * sizes[1]
