@@ -56,7 +56,7 @@ class Run:
 
     def plot(self, stream: str | None = None) -> "Figure":
         """A plotly figure of a stream: by default, the one with the most alerts that stand."""
-        from shiftwatch.monitor.web.views.notebook import plot
+        from shiftwatch.monitor.web.notebook import plot
 
         return plot(self, stream)
 

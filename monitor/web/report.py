@@ -5,9 +5,9 @@ from pathlib import Path
 
 from shiftwatch.monitor.run import Run
 from shiftwatch.monitor.web.destination import check_destination, write_whole
+from shiftwatch.monitor.web.export import COLUMNS, alert_row, csv_line
 from shiftwatch.monitor.web.page import packed, page, plotly_script, to_json
 from shiftwatch.monitor.web.views.content import alert_content, close_ups, stream_content
-from shiftwatch.monitor.web.views.export import COLUMNS, alert_row, csv_line
 from shiftwatch.monitor.web.views.lines import POINTS
 from shiftwatch.monitor.web.views.model import Entry, Record
 from shiftwatch.monitor.web.views.replayed import record_of

@@ -35,7 +35,11 @@ function acknowledged({ at, note }) {
 }
 
 function noteForm(alert, app, close) {
-  const note = element("input", { "aria-label": "Note", placeholder: "Note (optional)", maxlength: 2000 });
+  const note = element("input", {
+    "aria-label": "Note",
+    placeholder: "Note (optional)",
+    maxlength: 2000,
+  });
   const problem = element("small", { class: "problem", role: "alert", hidden: true });
   const submit = async (event) => {
     event.preventDefault();
@@ -95,14 +99,23 @@ function alertsView(app, route) {
   const newer = element("button", { click: turn(-1) }, "Newer");
   const older = element("button", { click: turn(1) }, "Older");
   const position = element("span", { class: "muted" });
-  const pager = element("div", { class: "more", hidden: true }, position, element("span", {}, newer, older));
+  const pager = element(
+    "div",
+    { class: "more", hidden: true },
+    position,
+    element("span", {}, newer, older),
+  );
   const download = element("a", { class: "button last", download: "alerts.csv" }, "Export CSV");
   const menus = [streams, detectors, statuses, seen].map(({ node }) => node);
   const controls = element("div", { class: "controls", hidden: true }, menus, download);
   const tally = element("span", { class: "muted" });
   const list = element("ul", { class: "alerts" });
   const empty = element("div");
-  const show = liveList(list, (alert) => alert.id, (alert) => alertItem(alert, app, { withStream: true }));
+  const show = liveList(
+    list,
+    (alert) => alert.id,
+    (alert) => alertItem(alert, app, { withStream: true }),
+  );
 
   return {
     title: "Alerts",
@@ -128,8 +141,12 @@ function alertsView(app, route) {
       newer.hidden = !offset;
       older.hidden = offset + ALERTS_A_PAGE >= page.total;
       pager.hidden = newer.hidden && older.hidden;
-      const advice = app.source.isLive ? "One appears here as soon as a stream changes." : "No stream changed.";
-      const note = isFiltered ? ["No alert matches", "Widen the filters above."] : ["No alerts", advice];
+      const advice = app.source.isLive
+        ? "One appears here as soon as a stream changes."
+        : "No stream changed.";
+      const note = isFiltered
+        ? ["No alert matches", "Widen the filters above."]
+        : ["No alerts", advice];
       fill(empty, !page.total && emptyNote(...note));
     },
   };

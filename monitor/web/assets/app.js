@@ -6,7 +6,9 @@ const STATUSES = { reading: "● Live", stopped: "Stopped", stalled: "Stalled", 
 function start() {
   const report = JSON.parse(document.getElementById("report").textContent);
   const source = report ? reportSource(report) : serverSource();
-  const [main, pulse, trouble] = ["main", "#pulse", "#trouble"].map((s) => document.querySelector(s));
+  const [main, pulse, trouble] = ["main", "#pulse", "#trouble"].map((s) =>
+    document.querySelector(s),
+  );
   const app = { source, refresh };
   const siteTitle = document.title;
   let view = null;
@@ -39,7 +41,8 @@ function start() {
     const home = source.onlyStream ? { stream: source.onlyStream } : {};
     const route = new URLSearchParams(location.hash.slice(1) || home);
     const section = route.get("view") === "alerts" ? "alerts" : "streams";
-    const build = section === "alerts" ? alertsView : route.has("stream") ? streamView : overviewView;
+    const build =
+      section === "alerts" ? alertsView : route.has("stream") ? streamView : overviewView;
     view?.close?.();
     view = build(app, route);
     fill(main, view.nodes).ariaBusy = true;

@@ -1,7 +1,11 @@
 // A stream's chart, with its key and the buttons that zoom it without a mouse.
 // A zoom is a pair of places: milliseconds since the epoch, or counts where there are no dates.
 
-const KEY_ORDER = "level band start interval confirmed provisional retracted threshold recalibration";
+const KEY_ORDER =
+  "level band start interval shock confirmed provisional retracted threshold recalibration";
+const SPARSE = 600;
+
+const isLine = ({ legendgroup }) => legendgroup === "series" || legendgroup === "statistic";
 
 let plotlyLoaded = null;
 
@@ -35,14 +39,17 @@ function themed(figure) {
 // plotly leaves the trailing parts out of its dates, and means UTC by them.
 function placeOf(coordinate) {
   if (typeof coordinate === "number") return coordinate;
-  const [year, month = 1, day = 1, hour = 0, minute = 0, second = 0] =
-    coordinate.split(/(?<=.)[-T :]/).map(Number);
-  return new Date(0).setUTCFullYear(year, month - 1, day) + ((hour * 60 + minute) * 60 + second) * 1000;
+  const [year, month = 1, day = 1, hour = 0, minute = 0, second = 0] = coordinate
+    .split(/(?<=.)[-T :]/)
+    .map(Number);
+  return (
+    new Date(0).setUTCFullYear(year, month - 1, day) + ((hour * 60 + minute) * 60 + second) * 1000
+  );
 }
 
 // Merges close-ups, each a list with a part of every line, into the figure's thinned lines.
 function addDetail(figure, closeUps) {
-  const lines = figure.data.filter(({ legendgroup }) => ["series", "statistic"].includes(legendgroup));
+  const lines = figure.data.filter(isLine);
   lines.forEach((line, number) => {
     const points = new Map();
     for (const { x, y } of [...closeUps.map((parts) => parts[number]), line]) {
@@ -53,16 +60,22 @@ function addDetail(figure, closeUps) {
   });
 }
 
-// Scales each series' panel to what lies within the zoom.
-function fitPanels({ data, layout }, [start, end]) {
-  for (const trace of data.filter((each) => each.legendgroup === "series")) {
-    const shown = trace.y.filter((y, i) => {
-      const place = placeOf(trace.x[i]);
+// Scales the series to what lies within the zoom, and restores what was faded for being dense.
+function fitToZoom({ data, layout }, [start, end], [first, last]) {
+  for (const trace of data) {
+    trace.opacity = Math.min(((trace.opacity ?? 1) * (last - first)) / (end - start), 1);
+  }
+  for (const line of data.filter(isLine)) {
+    const shown = line.y.filter((y, i) => {
+      const place = placeOf(line.x[i]);
       return y !== null && start <= place && place <= end;
     });
+    if (shown.length < SPARSE) line.line = { color: "--data", width: 1.4 };
     const [low, high] = [Math.min(...shown), Math.max(...shown)];
     const room = (high - low) * 0.08;
-    if (low < high) layout[`yaxis${trace.yaxis.slice(1)}`].range = [low - room, high + room];
+    if (line.legendgroup === "series" && low < high) {
+      layout[`yaxis${line.yaxis.slice(1)}`].range = [low - room, high + room];
+    }
   }
 }
 
@@ -83,7 +96,7 @@ function streamChart(source, onZoom) {
   async function draw() {
     await loadPlotly(source);
     if (!plot.isConnected || isDragging) return;
-    const figure = themed(content.figure);
+    const figure = structuredClone(content.figure);
     const { layout } = figure;
     const [start, end] = zoom ?? content.extent;
     const room = zoom ? 0 : (end - start) * 0.008;
@@ -92,17 +105,12 @@ function streamChart(source, onZoom) {
     for (const axis of [layout.xaxis, layout.xaxis2]) {
       if (axis && start < end) axis.range = [start - room, end + room].map(coordinate);
     }
-    if (zoom) {
-      fitPanels(figure, zoom);
-      // Marks that were faded for being crowded have more room now.
-      const closer = (content.extent[1] - content.extent[0]) / (end - start);
-      for (const trace of figure.data) trace.opacity = Math.min((trace.opacity ?? 1) * closer, 1);
-    }
+    if (zoom) fitToZoom(figure, zoom, content.extent);
     // A finger must scroll the page, so there the buttons do the zooming.
     layout.dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
     const isNew = !plot.on;
     const config = { displayModeBar: false, responsive: true, showTips: false, doubleClick: false };
-    await Plotly.react(plot, { ...figure, config });
+    await Plotly.react(plot, { ...themed(figure), config });
     if (isNew) {
       plot.on("plotly_relayout", (change) => {
         const wasZoomed = Object.keys(change).some((name) => /^xaxis\d*\.range/.test(name));
@@ -143,7 +151,7 @@ function streamChart(source, onZoom) {
   // A redraw in the middle of a drag would cancel it.
   const listening = new AbortController();
   const { signal } = listening;
-  plot.addEventListener("pointerdown", () => (isDragging = true));
+  plot.addEventListener("pointerdown", ({ button }) => (isDragging = button === 0));
   for (const end of ["pointerup", "pointercancel"]) {
     addEventListener(end, () => (isDragging = false), { signal });
   }

@@ -46,17 +46,17 @@ function streamRow(summary) {
   const { name, state, alert } = summary;
   const cell = (kind, ...children) => element("div", { class: kind, role: "cell" }, ...children);
   const latest = alert && [
-    element("a", { href: alertLink(alert), class: alert.status }, `${capitalised(alert.what)}, ${alert.status}`),
+    element(
+      "a",
+      { href: alertLink(alert), class: alert.status },
+      `${capitalised(alert.what)}, ${alert.status}`,
+    ),
     element("small", {}, unbroken(`${alert.detected} · ${alert.change}`)),
   ];
   return element(
     "div",
     { class: "row", role: "row" },
-    cell(
-      "name",
-      element("a", { href: linkTo({ stream: name }) }, name),
-      problemNote(summary),
-    ),
+    cell("name", element("a", { href: linkTo({ stream: name }) }, name), problemNote(summary)),
     cell("condition", stateBadge(state)),
     cell("trend", summary.sparkline && sparkline(summary.sparkline)),
     cell("value", summary.reading, element("small", {}, summary.time ?? "no data yet")),
@@ -80,7 +80,11 @@ function overviewView(app) {
   });
   const chip = ({ state, count, isChosen }) => {
     const click = () => choose({ state: isChosen ? null : state });
-    const button = element("button", { "aria-pressed": `${isChosen}`, title: STATES[state], click });
+    const button = element("button", {
+      "aria-pressed": `${isChosen}`,
+      title: STATES[state],
+      click,
+    });
     return element("span", {}, fill(button, stateBadge(state, `${count} ${state}`)));
   };
 
@@ -91,7 +95,12 @@ function overviewView(app) {
   const controls = element("div", { class: "controls", hidden: true }, search, chips);
   const rows = element("div", { class: "rows", role: "rowgroup" });
   const head = element("div", { class: "row head", role: "row" }, headers);
-  const table = element("div", { role: "table", "aria-label": "Streams", hidden: true }, head, rows);
+  const table = element(
+    "div",
+    { role: "table", "aria-label": "Streams", hidden: true },
+    head,
+    rows,
+  );
   const tally = element("span", { class: "muted" });
   const empty = element("div");
   const showRows = liveList(rows, (summary) => summary.name, streamRow);
@@ -101,7 +110,9 @@ function overviewView(app) {
     const { column, direction, state } = choices;
     const sought = choices.search.trim().toLowerCase();
     const shown = summaries
-      .filter((each) => each.name.toLowerCase().includes(sought) && (!state || each.state === state))
+      .filter(
+        (each) => each.name.toLowerCase().includes(sought) && (!state || each.state === state),
+      )
       .sort((a, b) => direction * column.compare(a, b) || byName(a, b));
     showRows(shown);
     const count = (name) => summaries.filter((summary) => summary.state === name).length;
@@ -116,7 +127,10 @@ function overviewView(app) {
     controls.hidden = !summaries.length;
     table.hidden = !shown.length;
     const all = summaries.length.toLocaleString("en");
-    fill(tally, summaries.length && (shown.length < summaries.length ? `${shown.length} of ${all}` : all));
+    fill(
+      tally,
+      summaries.length && (shown.length < summaries.length ? `${shown.length} of ${all}` : all),
+    );
     const note = summaries.length
       ? ["No stream matches", "Change the search, or the state chosen above."]
       : ["No data yet", "A stream appears here with its first observation."];

@@ -10,19 +10,27 @@ function preparationList(sentences) {
 }
 
 function regimeTable(regimes) {
-  const row = (tag) => (cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
+  const row = (tag) => (cells) =>
+    element(
+      "tr",
+      {},
+      cells.map((cell) => element(tag, {}, cell)),
+    );
   const head = element("thead", {}, row("th")(["From", "To", "Count", "Level", "σ"]));
   return element("table", {}, head, element("tbody", {}, regimes.map(row("td"))));
 }
 
-function chartFootnote({ kept, thinned }, chosen, isLive) {
+function chartFootnote({ kept, thinned, alerts }, chosen, isLive) {
   const closer = isLive ? "; zoom in for every observation" : ", with more detail at alerts";
   return [
     chosen && !chosen.window && "This alert is older than the observations that are kept.",
-    "An alert runs from its start to its detection, where a statistic crossed its threshold.",
+    alerts.length &&
+      "An alert runs from its start to its detection, where a statistic crossed its threshold.",
     kept && `The latest ${counted(kept, "observation")} are kept.`,
     thinned && `Lines are thinned to the highs and lows of each stretch${closer}.`,
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
 }
 
 function streamView(app, route) {
@@ -35,7 +43,14 @@ function streamView(app, route) {
   const card = (...children) => element("section", { class: "card", hidden: true }, ...children);
   const alertList = () => {
     const node = element("ul", { class: "alerts" });
-    return { node, show: liveList(node, (alert) => alert.id, (alert) => alertItem(alert, app)) };
+    return {
+      node,
+      show: liveList(
+        node,
+        (alert) => alert.id,
+        (alert) => alertItem(alert, app),
+      ),
+    };
   };
   const [featured, others] = [alertList(), alertList()];
   const badge = element("span");
@@ -44,7 +59,12 @@ function streamView(app, route) {
   const allAlerts = element("a", { href: linkTo({ view: "alerts", stream: name }) });
   const more = element("div", { class: "more" }, allAlerts);
   const preparation = element("dl", { class: "preparation" });
-  const regimes = element("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Regimes" });
+  const regimes = element("div", {
+    class: "scroll",
+    tabindex: 0,
+    role: "group",
+    "aria-label": "Regimes",
+  });
   const cards = {
     empty: card(),
     featured: card(featured.node),

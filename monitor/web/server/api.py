@@ -7,9 +7,9 @@ from fastapi import APIRouter, HTTPException, Query, Response
 
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.records import StreamSummary
+from shiftwatch.monitor.web.export import COLUMNS, alert_row, csv_line
 from shiftwatch.monitor.web.server import metrics as prometheus
 from shiftwatch.monitor.web.server import schema
-from shiftwatch.monitor.web.views.export import COLUMNS, alert_row, csv_line
 from shiftwatch.monitor.web.views.stored import entry_of
 
 

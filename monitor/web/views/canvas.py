@@ -6,7 +6,7 @@ from typing import Any
 
 Json = dict[str, Any]
 
-_CAPTION, _DATES, _GAP = 26, 26, 12
+_CAPTION, _DATES, _GAP = 26, 32, 12
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Canvas:
             "gridcolor": self.palette.grid,
             "separatethousands": True,
             "exponentformat": "e",
-            "minexponent": 6,
+            "minexponent": 12,
             "automargin": True,
             "ticklabelstandoff": 6,
             **axis,
@@ -80,8 +80,8 @@ class Canvas:
     def figure(self) -> Json:
         palette = self.palette
         layout: Json = {
-            "height": self._height + 24,
-            "margin": {"l": 58, "r": 12, "t": 0, "b": 24},
+            "height": self._height + 20,
+            "margin": {"l": 58, "r": 12, "t": 0, "b": 32},
             "paper_bgcolor": palette.paper,
             "plot_bgcolor": palette.paper,
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": palette.text},

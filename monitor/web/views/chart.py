@@ -117,26 +117,36 @@ class _Painter:
                 mode="markers",
                 marker=marker,
                 cliponaxis=False,
-                hovertext=["<br>".join(map(literal, phrases(alert)[1:])) for alert in own],
-                hoverinfo="x+text",
+                hovertext=[_hover(alert) for alert in own],
+                hoverinfo="text",
             )
 
     def _series(self, panel: str, line: Line, standing: list[Alert]) -> None:
         canvas, palette = self.canvas, self.canvas.palette
         self._line(panel, "series", line)
+        self._shocks(panel, line, [alert for alert in standing if alert.detector == "shock"])
+        lasting = [alert for alert in standing if alert.detector != "shock"]
         low, high = float(np.nanmin(line.values)), float(np.nanmax(line.values))
-        opacity = min(_CROWD / max(len(standing), 1), 1)
+        opacity = min(_CROWD / max(len(lasting), 1), 1)
         for status, dash in (("confirmed", "solid"), ("provisional", "dash")):
-            own = [alert for alert in standing if alert.status == status]
+            own = [alert for alert in lasting if alert.status == status]
             starts = self._x([alert._ticks[1] for alert in own for _ in range(2)])
             x, y = _strokes(starts, [low, high] * len(own))
             style = {"line": {"color": palette.alert, "width": 1.3, "dash": dash}, **_UNHOVERED}
             canvas.draw(panel, "start", "likeliest start", x, y, opacity=opacity, **style)
         # One outline for all the intervals, which are joined along the bottom.
-        x = self._x([alert._ticks[end] for alert in standing for end in (2, 2, 3, 3)])
-        y = [low, high, high, low] * len(standing)
+        x = self._x([alert._ticks[end] for alert in lasting for end in (2, 2, 3, 3)])
+        y = [low, high, high, low] * len(lasting)
         shade = {"fill": "toself", "fillcolor": palette.interval, "line": {"width": 0}}
         canvas.draw(panel, "interval", "its 95% interval", x, y, **shade, **_UNHOVERED)
+
+    def _shocks(self, panel: str, line: Line, shocks: list[Alert]) -> None:
+        """A ring round each, since an upright line would cover the spike that it marks."""
+        found = (self.record.position(alert.began_index, alert._ticks[1]) for alert in shocks)
+        points = line.at(np.array([at for at in found if at is not None], dtype=np.int64))
+        ring = {"symbol": "circle-open", "size": 10, "color": self.canvas.palette.alert}
+        style = {"mode": "markers", "marker": ring | {"line": {"width": 1.8}}, **_UNHOVERED}
+        self.canvas.draw(panel, "shock", "shock", **points, **style)
 
     def _regimes(self, panel: str) -> None:
         record, canvas, palette = self.record, self.canvas, self.canvas.palette
@@ -187,6 +197,12 @@ class _Painter:
             marker={"symbol": "diamond", "size": size, "color": palette.level},
             hovertemplate="threshold recalibrated to %{y}<extra></extra>",
         )
+
+
+def _hover(alert: Alert) -> str:
+    detected, what, change, start, verdict = phrases(alert)
+    lines = f"{what}, {verdict}", change, f"detected {detected}", start
+    return "<br>".join(map(literal, lines))
 
 
 def _strokes(x: list[Any], y: list[Any]) -> tuple[list[Any], list[Any]]:

@@ -24,12 +24,12 @@ class Line:
     values: Floats
 
     def whole(self, points: int, closely: Sequence[slice]) -> Json:
-        return self._at(thin(self.values, points, closely))
+        return self.at(thin(self.values, points, closely))
 
     def part(self, part: slice, points: int) -> Json:
-        return self._at(part.start + thin(self.values[part], points))
+        return self.at(part.start + thin(self.values[part], points))
 
-    def _at(self, positions: Integers) -> Json:
+    def at(self, positions: Integers) -> Json:
         x = coordinates(self.record.summary.axis, self.record.times[positions])
         return {
             "x": x,

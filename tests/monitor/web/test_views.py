@@ -135,6 +135,12 @@ def test_an_alert_is_drawn_at_its_interval_and_its_detection():
     assert "&lt;b&gt;mean" in detection["hovertext"][0]
 
 
+def test_a_shock_is_ringed_and_not_covered():
+    content = stream_content(record(np.eye(100)[40] * 9, alert(40, detector="shock")))
+    [ring] = lines(content, "shock")
+    assert (ring["x"], ring["y"], lines(content, "start")) == ([40], [9], [])
+
+
 def test_a_threshold_steps_at_its_recalibration():
     traces = [trace(0, np.ones(50)), trace(50, np.ones(50), 12.0)]
     calibrations = [Calibration(20, 19, {"new": 3.0}), Calibration(50, 49, {"new": 12.0})]
