@@ -59,7 +59,7 @@ class LinearDetector(ScanningDetector):
         weights = self._weights(design, split, channel)
 
         def influence(rows: Floats, values: Floats) -> Floats:
-            scale = np.abs(rows).max(axis=0) + 1e-300
+            scale = np.maximum(np.abs(rows).max(axis=0), 1e-12)
             inverse = np.linalg.pinv(rows / scale, rtol=1e-10) / scale[:, None]
             errors = values - rows @ (inverse @ values)
             errors *= np.sqrt(len(rows) / max(len(rows) - rows.shape[1], 1))

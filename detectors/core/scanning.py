@@ -103,29 +103,26 @@ class ScanningDetector(Detector):
         channel["self_normalized"] = self._SELF_NORMALIZED
         scan.prime(channel, first.copy())
 
-    def _restart(self) -> Lead:
-        """Begin a new regime, and say what ended the old one."""
+    def _lead(self) -> Lead:
         scans = self._memory.scans
         channel = int(scans["statistic"].argmax())
         candidates, winner = scans[channel]["candidates"], scans[channel]["winner"]
         age, total = candidates["age"][winner], candidates["total"][winner]
-        lead = Lead(channel, int(age), float(np.sign(total)), int(scans[channel]["regime"]))
-        for each in scans:
-            scan.unlearn(each, float(age))
-            scan.restart(each)
-        self._restart_features()
-        return lead
+        return Lead(channel, int(age), float(np.sign(total)), int(scans[channel]["regime"]))
 
     def _explain(self, window: Window, statistic: float) -> Alarm | None:
-        threshold = self.threshold
-        lead = self._restart()
+        threshold, lead = self.threshold, self._lead()
         start = max(window.end - lead.regime, window.first)
         positions = self._date(window, window.span(start, window.end), lead)
         began, earliest, latest = (start + position for position in positions)
         split = Split(window, window.span(start, began), window.span(began, window.end))
         subject = self._subject(split, lead.channel, lead.sign)
+        for each in self._memory.scans:
+            scan.unlearn(each, float(lead.age))
+            (scan.close_candidates if subject is None else scan.restart)(each)
         if subject is None:
             return None
+        self._restart_features()
         described = self._describe(split, subject)
         change = Change(window.end - 1, began, (earliest, latest), *described, statistic, threshold)
         return Alarm(change, subject, lead.sign, start)

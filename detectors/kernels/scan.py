@@ -12,7 +12,7 @@ from shiftwatch.detectors.kernels.candidates import (
 )
 from shiftwatch.detectors.kernels.dependence import DEPENDENCE, LESSON, TERMS
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
-from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
+from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track, widen
 from shiftwatch.offline.compiled import kernel
 
 #: Observations of a regime before a candidate can open, and before they teach the model.
@@ -51,21 +51,29 @@ SCAN = record(
 
 
 @kernel
+def close_candidates(scan: Record) -> None:
+    scan.spread.run = 0.0
+    for s in range(SLOTS):
+        scan.candidates.variance[s] = np.inf
+
+
+@kernel
 def _begin_regime(scan: Record, level: float) -> None:
     scan.regime = 0
-    scan.spread.run = 0.0
     scan.level = level
     for j in range(TERMS):
         scan.model.regressors[j] = level
-    for s in range(SLOTS):
-        scan.candidates.variance[s] = np.inf
+    close_candidates(scan)
 
 
 @kernel
 def restart(scan: Record) -> None:
     """Forget the level, and keep what was learned about the noise."""
     a, b, c = scan.recent[0], scan.recent[1], scan.recent[2]
-    _begin_regime(scan, max(min(a, b), min(max(a, b), c)))
+    median = max(min(a, b), min(max(a, b), c))
+    if scan.proportional and median > scan.level > 0:
+        widen(scan.spread, min(median / scan.level, 1e6) ** 2)
+    _begin_regime(scan, median)
 
 
 @kernel

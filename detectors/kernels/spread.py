@@ -62,12 +62,22 @@ def track(spread: Record, clipped: float, unclipped: float) -> None:
     side = np.sign(unclipped) if clipped != unclipped else 0.0
     if spread.run and (side * spread.run <= 0 or abs(spread.run) >= LONGEST_RUN):
         _add(spread, spread.run_clipped, spread.run_unclipped)
+        if side * spread.run < 0:  # outliers both ways in a row: the variance itself has jumped
+            spread.short = max(spread.short, min(unclipped**2, spread.run_unclipped**2) / 2)
         spread.run = 0.0
     if side == 0:
         _add(spread, clipped, unclipped)
     elif spread.run == 0:
         spread.run_clipped, spread.run_unclipped = clipped, unclipped
     spread.run += side
+
+
+@kernel
+def widen(spread: Record, factor: float) -> None:
+    spread.short *= factor
+    spread.medium *= factor
+    spread.long *= factor
+    spread.wide *= factor
 
 
 @kernel

@@ -16,6 +16,7 @@ JUMP = 3
 
 SURPRISE = record(
     centre=FLOAT,
+    centre_count=FLOAT,  # observations behind it
     last=FLOAT,  # the previous value, clipped
     squares=FLOAT,
     products=FLOAT,
@@ -27,6 +28,7 @@ SURPRISE = record(
 def prime(state: Record, first: Floats) -> None:
     """Learn from the first observations, and return to their start."""
     median = state.centre = state.last = robust_start(state.spread, first)
+    state.centre_count = state.spread.count
     for value in first:
         step(state, value)
     state.centre = median
@@ -47,11 +49,12 @@ def step(state: Record, value: float) -> float:
     track(spread, clipped, error)
     if abs(spread.run) >= JUMP:
         state.centre = state.last = value
-        spread.run = 0.0
+        state.centre_count, spread.run = 1.0, 0.0
         return float(error)
     state.last = prediction + clipped
     current = state.last - state.centre
     state.squares += (previous * previous + TINY - state.squares) / SLOPE_MEMORY
     state.products += (previous * current - state.products) / SLOPE_MEMORY
-    state.centre += current / min(spread.count, CENTRE_MEMORY)
+    state.centre_count = min(state.centre_count + 1, CENTRE_MEMORY)
+    state.centre += current / state.centre_count
     return float(error)

@@ -123,12 +123,13 @@ class SequentialCusum(ScanningDetector):
             own["deviation"] = max(np.sqrt(variance), _CONSTANT)
         super()._pause()
 
-    def _restart(self) -> Lead:
+    def _lead(self) -> Lead:
         own = self._memory.own
         monitored = max(int(own["regime"]) - self.training, 1)
-        lead = Lead(0, monitored // 2 + 1, float(np.sign(own["total"])), int(own["regime"]))
-        own["regime"] = 0
-        return lead
+        return Lead(0, monitored // 2 + 1, float(np.sign(own["total"])), int(own["regime"]))
+
+    def _restart_features(self) -> None:
+        self._memory.own["regime"] = 0
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
         before, after = split.column()

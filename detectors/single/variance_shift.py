@@ -68,6 +68,7 @@ class VarianceShift(ScanningDetector):
             return channel
         own = self._memory.own
         own["centre"], own["last"] = np.median(new[-3:]), new[-1]
+        own["centre_count"] = 3.0
         own["products"] = lag_one(old - old.mean()) * own["squares"]
         return None
 

@@ -79,7 +79,7 @@ class Claim:
         if shock.alarm_index < self._interval()[0] - _SLACK or since > _SHOCK_WAIT:
             return False
         if self.detector == "variance":
-            return self.change.direction == "up" and size <= 5 * self.change.after
+            return self.change.direction == "up" and size <= 8 * self.change.after
         return size <= 2.5 * shift if self.change.quantity in ("mean", "level") else since <= 0
 
     def _interval(self) -> tuple[int, int]:

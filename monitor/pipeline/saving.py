@@ -1,13 +1,10 @@
 """A pipeline as bytes.
 
-Format 1 is a magic word, the format's version, and a zlib stream of a JSON line followed by the
-arrays and detectors that the JSON points into. The JSON mirrors the dataclasses in `_PARTS`, so
-a change to their fields needs a new version and a migration.
+Format 1 is a description in JSON, and the arrays and detectors that it points into. The JSON mirrors
+the dataclasses in `_PARTS`, so a change to their fields needs a new version and a migration.
 """
 
 import json
-import struct
-import zlib
 from concurrent.futures import Future
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -16,7 +13,8 @@ import numpy as np
 
 from shiftwatch import detectors
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors import Change, Detector, StateError
+from shiftwatch.detectors import Change, Detector
+from shiftwatch.detectors.core.envelope import unwrapped, wrap
 from shiftwatch.monitor.pipeline.bank import Bank
 from shiftwatch.monitor.pipeline.claims import Claim
 from shiftwatch.monitor.pipeline.history import History
@@ -31,8 +29,6 @@ from shiftwatch.monitor.prepare.season import Season
 from shiftwatch.monitor.settings import Settings
 
 VERSION = 1
-_MAGIC = b"shiftwatch-pipeline"
-_PREFIX = struct.Struct(f"<{len(_MAGIC)}sH")
 _PARTS: dict[str, Any] = {
     part.__name__: part
     for part in (
@@ -66,21 +62,13 @@ def dump(pipeline: Pipeline) -> bytes:
         return value.item()
 
     state = {name: getattr(pipeline, name) for name in _IDENTITY + _STATE}
-    body = json.dumps(state, default=encode).encode() + b"\n" + blobs
-    return _PREFIX.pack(_MAGIC, VERSION) + zlib.compress(body, 1)
+    return wrap("pipeline", VERSION, json.dumps(state, default=encode), bytes(blobs))
 
 
 def load(
     data: bytes, *, live: bool = False, trace: bool = False, submit: Submit = run_now
 ) -> Pipeline:
     """The pipeline that `dump` saved. Nothing in the bytes is ever executed."""
-    if len(data) < _PREFIX.size or not data.startswith(_MAGIC):
-        raise StateError("these bytes are not a saved shiftwatch pipeline.")
-    if (version := _PREFIX.unpack_from(data)[1]) > VERSION:
-        raise StateError(
-            f"this stream was saved in format {version}, and this release reads up to {VERSION}; "
-            "upgrade shiftwatch."
-        )
 
     def decode(state: dict[str, Any]) -> Any:
         if "$array" in state and state["type"] in _ARRAY_TYPES:
@@ -96,13 +84,10 @@ def load(
             return _PARTS[state.pop("$part")](**state)
         return state
 
-    try:
-        text, blobs = zlib.decompress(data[_PREFIX.size :]).split(b"\n", 1)
+    with unwrapped("pipeline", VERSION, data) as (text, blobs):
         state = json.loads(text, object_hook=decode)
         identity = {name: state[name] for name in _IDENTITY}
         pipeline = Pipeline(**identity, live=live, trace=trace, submit=submit)
         for name in _STATE:
             setattr(pipeline, name, state[name])
-    except (zlib.error, ValueError, LookupError, TypeError) as error:
-        raise StateError(f"the saved stream is damaged ({error}); restore a backup.") from None
     return pipeline

@@ -14,7 +14,7 @@ _MOST_PERSISTENT_STEADY = 0.9
 _FEWEST_FOR_A_WALK = 48
 #: Beyond the 1% point of the Dickey-Fuller t ratio after a search for one shift in level
 #: (Perron and Vogelsang, 1992).
-_STEADY_AFTER_SHIFT = -5.0
+_STEADY_AFTER_SHIFT = -5.2
 _JUMP_DEVIATIONS = 5.0
 
 
@@ -51,7 +51,7 @@ def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nat
         return "steady" if rejected and growth < 0.5 else so_far
     if named_as_price and test.coefficient > 0.5 and growth > 0.25 and so_far is None:
         return "wandering"
-    if test.pvalue <= 0.02 or shifted < _STEADY_AFTER_SHIFT or (growth < 0.2 and n >= 64):
+    if test.pvalue <= 0.007 or shifted < _STEADY_AFTER_SHIFT or (growth < 0.2 and n >= 64):
         return "steady"
     rho = _MOST_PERSISTENT_STEADY
     persistent = test.coefficient > rho - (1 + 3 * rho) / n + 1.8 * np.sqrt((1 - rho**2) / n)
