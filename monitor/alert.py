@@ -99,7 +99,11 @@ def to_state(alert: Alert) -> dict[str, Any]:
 
 
 def from_state(state: dict[str, Any]) -> Alert:
-    return Alert(**state | {"_ticks": tuple(state["_ticks"]), "_axis": TimeAxis(**state["_axis"])})
+    rebuilt: dict[str, Any] = {
+        "_ticks": tuple(state["_ticks"]),
+        "_axis": TimeAxis(**state["_axis"]),
+    }
+    return Alert(**state | rebuilt)
 
 
 def _numbers(before: float, after: float, *, percent: bool) -> tuple[str, str]:

@@ -32,6 +32,8 @@ class StreamRun:
     traces: list[Trace] = field(default_factory=list)
     n_seen: int = 0
     state: str = "learning"
+    #: Observations per false alert.
+    arl: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,7 +145,7 @@ def replay_reading(
     for name, stream in streams.items():
         pipeline = pipelines[name]
         stream.preparation, stream.n_seen = pipeline.describe(), pipeline.n_seen
-        stream.state = pipeline.state
+        stream.state, stream.arl = pipeline.state, pipeline.arl
         notes += [f"{name}: {sentence}" for sentence in stream.preparation]
     alerts = [alert for name in sorted(streams) for alert in streams[name].alerts.values()]
     alerts.sort(key=lambda alert: alert._ticks[0])

@@ -18,11 +18,11 @@ class RegressionDetector(Detector):
 
     columns_taken = (2, MAX_COLUMNS)
 
-    def update(self, y: Any, x: Any = None) -> None:
+    def update(self, y: Any, x: Any = None) -> None:  # type: ignore[override]
         """Take one response, with a regressor or a sequence of them."""
         self.update_many([y], None if x is None else [x])
 
-    def update_many(
+    def update_many(  # type: ignore[override]
         self, y: ArrayLike, x: ArrayLike | None = None, *, statistics: Floats | None = None
     ) -> list[Change]:
         """Take responses, with a regressor or a row of regressors for each."""

@@ -39,7 +39,8 @@ def load(data: bytes) -> "Detector":
 
 
 def _change_from(fields: dict[str, Any]) -> Change:
-    return Change(**fields | {"began_between": tuple(fields["began_between"])})
+    fields["began_between"] = tuple(fields["began_between"])
+    return Change(**fields)
 
 
 def _restore(description: dict[str, Any], buffer: bytes) -> "Detector":

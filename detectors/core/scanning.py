@@ -67,7 +67,7 @@ class ScanningDetector(Detector):
 
     def _levelled(self, features: Floats) -> Floats:
         """One regime's features, made comparable with those of other regimes."""
-        mean = features.mean()
+        mean = float(features.mean())
         return features / mean - 1 if self._PROPORTIONAL and mean else features - mean
 
     def _steadied(self, split: Split, before: float, after: float) -> float:
@@ -155,7 +155,7 @@ class ScanningDetector(Detector):
             edges += [change.began_index, change.detected_index + 1]
         spans = [window.span(*pair) for pair in list(pairwise([*edges, window.end]))[::2]]
         return np.concatenate(
-            [self._levelled(series[s]) for s in spans if s.stop > s.start] or [[]]
+            [self._levelled(series[s]) for s in spans if s.stop > s.start] or [series[:0]]
         )
 
     def _sieves(self, window: Window) -> list[Sieve]:

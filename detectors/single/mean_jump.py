@@ -5,34 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.linear import LinearDetector
+from shiftwatch.detectors.core.line import LineDetector
 from shiftwatch.detectors.core.memory import Split, Window
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
-from shiftwatch.detectors.kernels import least_squares
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.least_squares import FIT
-from shiftwatch.detectors.kernels.records import Floats, Record, record
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.detectors.kernels.records import Floats
 from shiftwatch.offline.inputs import require_between
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
 
-_OWN = record(fit=FIT)
 
-
-@kernel
-def _extract(own: Record, row: Floats, features: Floats) -> float:
-    features[0] = least_squares.step_in_time(own.fit, row[0])
-    return 0.0
-
-
-@kernel
-def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
-    return drive(_extract, _OWN, memory, rows, trace)
-
-
-class MeanJump(LinearDetector):
+class MeanJump(LineDetector):
     """Detects an abrupt step in a mean that otherwise moves smoothly.
 
     It scans block sums of the errors of a local line, whose weights fade over `bandwidth`
@@ -48,9 +31,6 @@ class MeanJump(LinearDetector):
     ('up', 400)
     """
 
-    takes_levels = True
-    _OWN = _OWN
-    _run = staticmethod(_run)
     _KEEPS_SLOPES = True
 
     def __init__(
@@ -68,15 +48,12 @@ class MeanJump(LinearDetector):
     def _fit_memory(self) -> float:
         return float(self.bandwidth)
 
-    def _regressors(self, rows: Floats) -> Floats:
-        return np.arange(len(rows), dtype=np.float64)[:, None]
-
     def _date(self, window: Window, regime: slice, lead: Lead) -> tuple[int, int, int]:
         return ScanningDetector._date(self, window, regime, lead)
 
     def _weights(self, design: Floats, split: Split, channel: int) -> Floats:
         """The line's value between the two stretches, where their curvatures cancel."""
-        return np.asarray(design[split.before.stop - 1] + design[split.after.start]) / 2
+        return np.asarray((design[split.before.stop - 1] + design[split.after.start]) / 2)
 
     def _influences(self, split: Split, channel: int) -> tuple[Floats, Floats]:
         reach, before, after = int(2 * self.bandwidth), split.before, split.after

@@ -5,32 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.linear import LinearDetector
+from shiftwatch.detectors.core.line import LineDetector
 from shiftwatch.detectors.core.memory import Split
-from shiftwatch.detectors.kernels import least_squares
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.least_squares import FIT
-from shiftwatch.detectors.kernels.records import Floats, Record, record
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.detectors.kernels.records import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
 
-_OWN = record(fit=FIT)
 
-
-@kernel
-def _extract(own: Record, row: Floats, features: Floats) -> float:
-    features[0] = least_squares.step_in_time(own.fit, row[0])
-    return 0.0
-
-
-@kernel
-def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
-    return drive(_extract, _OWN, memory, rows, trace)
-
-
-class TrendShift(LinearDetector):
+class TrendShift(LineDetector):
     """Detects that a straight-line trend has bent or jumped.
 
     It scans the recursive residuals of a line fitted since the last alarm, and reports the slope
@@ -45,13 +28,6 @@ class TrendShift(LinearDetector):
     >>> change.direction, 300 < change.detected_index < 330
     ('up', True)
     """
-
-    takes_levels = True
-    _OWN = _OWN
-    _run = staticmethod(_run)
-
-    def _regressors(self, rows: Floats) -> Floats:
-        return np.arange(len(rows), dtype=np.float64)[:, None]
 
     def _subject(self, split: Split, channel: int, sign: float) -> int:
         """1 if a bend fits better than a step."""

@@ -6,6 +6,7 @@ import typer
 
 from shiftwatch.monitor.cli.alerts import alerts
 from shiftwatch.monitor.cli.failures import exit_status_of
+from shiftwatch.monitor.cli.power import power
 from shiftwatch.monitor.cli.read import read
 from shiftwatch.monitor.cli.replay import replay
 from shiftwatch.monitor.cli.segment import segment
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (replay, watch, segment, test, read, alerts, serve):
+for command in (replay, watch, segment, test, power, read, alerts, serve):
     app.command()(command)
 
 

@@ -33,10 +33,6 @@ class Transform(StrEnum):
 TransformOption = Annotated[
     Transform, typer.Option("--transform", help="Applied to the values, and not to regressors.")
 ]
-Regressors = Annotated[
-    list[str] | None,
-    typer.Option("--regressors", metavar="NAMES", help="Explanatory columns, separated by commas."),
-]
 Replicates = Annotated[
     int | None, typer.Option("--n-boot", metavar="N", help="The number of bootstrap replicates.")
 ]
@@ -117,9 +113,11 @@ def read_finished(
 
 
 def wanders(values: pd.Series[float] | pd.DataFrame) -> bool:
+    import numpy as np
+
     from shiftwatch.monitor.prepare.wandering import judge
 
-    recent = values.to_numpy(dtype="float64")[-_JUDGED_ON:]
+    recent = np.asarray(values, dtype=np.float64)[-_JUDGED_ON:]
     if recent.ndim > 1 or len(recent) < _FEWEST_TO_JUDGE:
         return False
     return judge(recent, None, named_as_price=False) == "wandering"

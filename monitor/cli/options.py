@@ -23,9 +23,11 @@ Source = Annotated[
 ]
 Column = Annotated[
     list[str] | None,
-    typer.Option("--column", metavar="NAME", help="The value column. Repeat it for several."),
+    typer.Option("--column", metavar="NAME", help="The value column, several, or all."),
 ]
-Time = Annotated[str | None, typer.Option("--time", metavar="NAME", help="The time column.")]
+Time = Annotated[
+    str | None, typer.Option("--time", metavar="NAME", help="The time column, or none.")
+]
 Key = Annotated[
     str | None,
     typer.Option("--key", metavar="NAME", help="The column that names the stream in a long table."),

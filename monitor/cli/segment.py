@@ -37,7 +37,7 @@ def segment(
     time: options.Time = None,
     key: options.Key = None,
     date_format: options.DateFormat = None,
-    regressors: finished.Regressors = None,
+    regressors: options.Regressors = None,
     transform: finished.TransformOption = Transform.NONE,
     season: Annotated[
         str,

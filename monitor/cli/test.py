@@ -37,7 +37,7 @@ def test(
     time: options.Time = None,
     key: options.Key = None,
     date_format: options.DateFormat = None,
-    regressors: finished.Regressors = None,
+    regressors: options.Regressors = None,
     joint: Annotated[
         bool, typer.Option("--joint", help="Test the columns together (robust-cusum).")
     ] = False,

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors import Change, CorrelationShift, Detector, Review
+from shiftwatch.detectors import Change, Detector, Review
 from shiftwatch.detectors.catalogue import DETECTORS
 from shiftwatch.detectors.core.detector import LONGEST_ARL
 from shiftwatch.detectors.core.regression import RegressionDetector
+from shiftwatch.monitor.pipeline.preparation import Prepared
 from shiftwatch.offline.inputs import Floats
 
 #: A shock that is worth an alert is far beyond any threshold, so it needs less of the budget.
 _WEIGHTS = {"shock": 0.5}
+_OF_THE_MEAN = ("mean", "self-normalized", "sequential")
 
 
 @dataclass
@@ -32,21 +34,22 @@ class Bank:
         return any(detector.takes_levels for detector in self.detectors.values())
 
     def feed(
-        self, prepared: Floats, levels: Floats, statistics: dict[str, Floats] | None
+        self, prepared: Prepared, statistics: dict[str, Floats] | None
     ) -> list[tuple[str, Change]]:
         """The changes in these rows, in order. `statistics` receives each detector's."""
-        found = []
+        table, found = prepared.table, []
         for name, detector in self.detectors.items():
             trace = None
             if statistics is not None:
-                trace = statistics[name] = np.empty(len(prepared))
-            if isinstance(detector, RegressionDetector):
-                changes = detector.update_many(prepared[:, 0], prepared[:, 1:], statistics=trace)
-            elif isinstance(detector, CorrelationShift):
-                changes = detector.update_many(prepared, statistics=trace)
-            else:
-                series = levels if detector.takes_levels else prepared[:, 0]
+                trace = statistics[name] = np.empty(len(table))
+            if detector.columns_taken == (1, 1):
+                series = table[:, 0] if name in _OF_THE_MEAN else prepared.evened
+                series = prepared.levels if detector.takes_levels else series
                 changes = detector.update_many(series, statistics=trace)
+            elif isinstance(detector, RegressionDetector):
+                changes = detector.update_many(table[:, 0], table[:, 1:], statistics=trace)
+            else:
+                changes = detector.update_many(table, statistics=trace)
             found += [(name, change) for change in changes]
         # On the same observation a lasting change comes first, since it may explain the shock.
         return sorted(found, key=lambda pair: (pair[1].detected_index, pair[0] == "shock"))

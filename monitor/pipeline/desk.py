@@ -70,7 +70,7 @@ class Desk:
         self.look(now, late=True)
 
     def look(self, now: int, *, late: bool = False) -> None:
-        """Take the looks that are due. `late` ones, on claims filed after the fact, use all data."""
+        """Take the looks that are due. `late` ones, on claims filed afterwards, use all data."""
         while (due := self.ledger.next_look()) and due[1].due <= now:
             event, claim = due
             shown = event.lead

@@ -205,7 +205,7 @@ class Pipeline:
         return bool(self.held) and self.held[-1].alarm_index >= self.n_seen - 4 * _PROMPT
 
     def _follow_data_time(self, times: Integers) -> int:
-        """Recalibrate if the schedule fires by the first of these times; count those before the next."""
+        """Recalibrate if the schedule has fired; count the times before it next does."""
         seconds = times / (self.axis.ticks_per_second or 1)
         recalibration = self.recalibration
         if recalibration.next_time is None:
@@ -269,17 +269,14 @@ class Pipeline:
         self, preparation: Preparation, clock: Floats, rows: Floats, outcome: Outcome
     ) -> list[tuple[str, Change]]:
         """Run the detectors over the latest rows, of which the first is only a predecessor."""
-        prepared = preparation.prepare(clock, rows)
+        prepared = preparation.prepare(clock, rows, with_levels=self.bank.takes_levels)
         statistics: dict[str, Floats] = {}
-        levels = prepared[:, 0]
-        if self.bank.takes_levels and self.settings.transform in ("auto", "none", "log"):
-            levels = preparation.preparers[0].levels(clock[1:], rows[1:, 0])
-        changes = self.bank.feed(prepared, levels, statistics if self.trace else None)
+        changes = self.bank.feed(prepared, statistics if self.trace else None)
         if self.trace:
             trace = Trace(
-                first_index=self.n_seen - len(prepared),
-                times=self.history.last(len(prepared))[0].copy(),
-                prepared=prepared[:, 0],
+                first_index=self.n_seen - len(prepared.table),
+                times=self.history.last(len(prepared.table))[0].copy(),
+                prepared=prepared.evened,
                 statistics=statistics,
                 thresholds={name: d.threshold for name, d in self.bank.detectors.items()},
                 transform=preparation.preparers[0].transform,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from shiftwatch.offline.inputs import Floats, Integers
 
 #: The stream's lengths at which the transform is chosen again. After the last it stays.
 CHECKPOINTS = (24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, KEPT)
+
+
+class Prepared(NamedTuple):
+    #: Each column, transformed and without the season in its mean.
+    table: Floats
+    #: The first column, also without the season in its spread.
+    evened: Floats
+    #: The first column, not differenced or detrended.
+    levels: Floats
 
 
 @dataclass
@@ -67,11 +77,16 @@ class Preparation:
         for column, preparer in enumerate(self.preparers):
             preparer.learn(clock, rows[:, column])
 
-    def prepare(self, clock: Floats, rows: Floats) -> Floats:
-        prepared = np.empty((len(rows) - 1, len(self.preparers)))
+    def prepare(self, clock: Floats, rows: Floats, *, with_levels: bool) -> Prepared:
+        """All rows but the first, which is only a predecessor."""
+        table = np.empty((len(rows) - 1, len(self.preparers)))
         for column, preparer in enumerate(self.preparers):
-            prepared[:, column] = preparer.prepare(clock, rows[:, column])
-        return prepared
+            table[:, column] = preparer.prepare(clock, rows[:, column])
+        first, levels = self.preparers[0], table[:, 0]
+        # Differences that the user asked for are what every detector gets.
+        if with_levels and (first.setting == "auto" or not first.takes_steps):
+            levels = first.levels(clock[1:], rows[1:, 0])
+        return Prepared(table, first.evened(clock[1:], table[:, 0]), levels)
 
     def reconsider(self, clock: Floats, rows: Floats) -> None:
         for column, preparer in enumerate(self.preparers):

@@ -24,7 +24,10 @@ _LONGEST_REST = 32
 
 def run_now(job: Callable[[], Thresholds]) -> Future[Thresholds]:
     future: Future[Thresholds] = Future()
-    future.set_result(job())
+    try:
+        future.set_result(job())
+    except Exception as error:
+        future.set_exception(error)
     return future
 
 

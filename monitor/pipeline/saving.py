@@ -1,7 +1,8 @@
 """A pipeline as bytes.
 
-Format 1 is a description in JSON, and the arrays and detectors that it points into. The JSON mirrors
-the dataclasses in `_PARTS`, so a change to their fields needs a new version and a migration.
+Format 1 is a description in JSON, and the arrays and detectors that it points into. The JSON
+mirrors the dataclasses in `_PARTS`, so a change to their fields needs a new version and a
+migration.
 """
 
 import json

@@ -77,7 +77,7 @@ class Cycle:
             math.floor((now + pause) / self.period + 0.5 / self.bins) + 1
         )
         counts, sums, moves = (self._table(a) for a in (self.counts, self.sums, self.moves))
-        used = counts.any(axis=1)
+        used = np.asarray(counts.any(axis=1))
         counts, sums, moves = counts[used], sums[used], moves[used]
         visits = np.count_nonzero(counts, axis=0)
         if len(counts) < self.repetitions_needed or np.median(visits[visits > 0]) < 2:

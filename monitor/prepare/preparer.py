@@ -13,7 +13,7 @@ from shiftwatch.offline.inputs import Floats
 _PRICE_WORDS = {"price", "close", "adjclose", "open", "bid", "ask", "settle", "nav", "vwap"}
 #: A step across a longer gap than this many usual ones is scaled down. A long weekend is not.
 _LONG_GAP = 5.0
-_CENTRE_MEMORY = 256.0
+_CENTRE_MEMORY = 48.0
 
 
 @dataclass
@@ -84,16 +84,27 @@ class Preparer:
         return levels - self.unit * self.season.mean(clock) if self.season.has_mean else levels
 
     def prepare(self, clock: Floats, values: Floats) -> Floats:
-        """The series to watch, for all observations but the first, which is only a predecessor."""
+        """The series to watch, for all observations but the first, which is only a predecessor.
+
+        Its spread may still have a season; see `evened`.
+        """
         if self.takes_steps:
             series = self._steps(clock, values)
         else:
             series = self.levels(clock[1:], values[1:])
             if self.season.slope:
                 series = series - self.unit * self.season.trend(clock[1:])
+        return series
+
+    def evened(self, clock: Floats, series: Floats) -> Floats:
+        """The series without the season in its spread.
+
+        A shift in level would come out with a season of its own until the centre caught up, so
+        this is not for the detectors of the mean, which allow for a changing variance anyway.
+        """
         if self.season.has_variance:
             series, self.centre, self.centre_count = _even_out(
-                series, self.season.scale(clock[1:]), self.centre, self.centre_count
+                series, self.season.scale(clock), self.centre, self.centre_count
             )
         return series
 

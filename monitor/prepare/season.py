@@ -99,7 +99,7 @@ class Season:
 
     @property
     def slope(self) -> float:
-        """From the longest cycle found: what is a trend to a short one may be part of a long one."""
+        """From the longest cycle found: a trend to a short one may be part of a long one."""
         return next((cycle.slope for cycle in self.cycles if cycle.has_mean), 0.0)
 
     def trend(self, clock: Floats) -> Floats:

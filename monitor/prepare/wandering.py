@@ -63,7 +63,7 @@ def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nat
 
 
 def _is_dominated_by_trend(values: Floats) -> bool:
-    """Whether nearly every eighth of the series moves the same way, as no few shifts can make it."""
+    """Whether nearly every eighth of the series moves the same way, which takes many shifts."""
     if len(values) < 64:
         return False
     moves = values[len(values) // 8 :] - values[: -(len(values) // 8)]

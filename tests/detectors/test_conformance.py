@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -58,7 +59,7 @@ def test_a_loop_over_update_gives_the_changes_of_update_many(name):
 def test_batching_and_saving_change_nothing(name, cuts):
     columns, detector, changes = stream(name), DETECTORS[name](), []
     edges = [0, *sorted(cuts), N]
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         changes += detector.update_many(*part(columns, start, stop))
         detector = detectors.load(detector.dump())
     assert changes == DETECTORS[name]().update_many(*columns)

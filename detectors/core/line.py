@@ -1,0 +1,31 @@
+"""Detectors that measure a series against a line in time."""
+
+import numpy as np
+
+from shiftwatch.detectors.core.linear import LinearDetector
+from shiftwatch.detectors.kernels import least_squares
+from shiftwatch.detectors.kernels.driver import Bytes, drive
+from shiftwatch.detectors.kernels.records import Floats, Record, record
+from shiftwatch.offline.compiled import kernel
+
+_OWN = record(fit=least_squares.FIT)
+
+
+@kernel
+def _extract(own: Record, row: Floats, features: Floats) -> float:
+    features[0] = least_squares.step_in_time(own.fit, row[0])
+    return 0.0
+
+
+@kernel
+def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
+    return drive(_extract, _OWN, memory, rows, trace)
+
+
+class LineDetector(LinearDetector):
+    takes_levels = True
+    _OWN = _OWN
+    _run = staticmethod(_run)
+
+    def _regressors(self, rows: Floats) -> Floats:
+        return np.arange(len(rows), dtype=np.float64)[:, None]

@@ -1,0 +1,108 @@
+"""shiftwatch power: what would be caught on this series, and how fast."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli.options import OutputFormat
+from shiftwatch.monitor.cli.output import RowWriter, note, print_table, printable
+from shiftwatch.monitor.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from shiftwatch.monitor.power import Catch, Power
+
+_FIELDS = ("stream", "change", "size", "found", "median_delay", "sigma", "promised_arl", "arl")
+_TICKS = 1000
+
+
+def power(
+    source: options.Source,
+    column: options.Column = None,
+    time: options.Time = None,
+    key: options.Key = None,
+    date_format: options.DateFormat = None,
+    detect: options.Detect = "mean,variance,shock",
+    false_alarm: options.FalseAlarm = "2000",
+    transform: options.Transform = "auto",
+    season: options.Season = "auto",
+    recalibrate: options.Recalibrate = "auto",
+    seed: options.Seed = 0,
+    output_format: options.Format = OutputFormat.TABLE,
+) -> None:
+    """Measure false alerts and delays on a bootstrap of this series."""
+    from shiftwatch import connectors
+    from shiftwatch.monitor.power import measure
+    from shiftwatch.monitor.run import replay_reading
+    from shiftwatch.monitor.settings import Settings
+
+    settings = Settings.parse(
+        detect=detect,
+        false_alarm=false_alarm,
+        transform=transform,
+        season=season,
+        recalibrate=recalibrate,
+        seed=seed,
+    )
+    reading = connectors.read(
+        source, columns=column or (), time=time, key=key, date_format=date_format
+    )
+    run = replay_reading(reading, settings, keep_series=True)
+    for sentence in run.notes:
+        note(sentence)
+    with progress_bar("simulating", _TICKS * len(run._streams)) as progress:
+        found = {
+            name: measure(name, stream, settings, lambda share: progress(round(share * _TICKS)))
+            for name, stream in run._streams.items()
+        }
+    if output_format is OutputFormat.TABLE:
+        for name, result in found.items():
+            _print(name, result, run._streams[name].traces[-1].transform)
+        return
+    RowWriter(output_format, _FIELDS).write(
+        asdict(catch)
+        | {
+            "stream": name,
+            "sigma": result.deviation,
+            "promised_arl": result.promised_arl,
+            "arl": result.observations / result.false_alerts if result.false_alerts else None,
+        }
+        for name, result in found.items()
+        for catch in result.catches
+    )
+
+
+def _print(name: str, result: Power, transform: str) -> None:
+    from shiftwatch.monitor.power import HORIZON, TRIALS
+
+    low, high = result.arl_between
+    rate = f"none in {result.observations:,} observations"
+    if result.false_alerts:
+        rate = (
+            f"one per {result.observations / result.false_alerts:,.0f} observations "
+            f"(95%: {low:,.0f} to {high:,.0f})"
+        )
+    print(f"{printable(name)}: false alerts: {rate}; promised: one per {result.promised_arl:,.0f}")
+    watched = {"diff": "differences", "log": "logarithms", "log-return": "log returns"}
+    print(f"σ of the {watched.get(transform, 'values')} is now {result.deviation:.3g}\n")
+    print_table(
+        ("change", "median delay", f"found within {HORIZON:,} ({TRIALS} trials)"),
+        (
+            (
+                _in_words(catch, result.deviation),
+                str(catch.median_delay or "-"),
+                f"{catch.found:.0%}",
+            )
+            for catch in result.catches
+        ),
+    )
+    print(f"\nA false alert alone falls within {HORIZON:,} observations in about", end=" ")
+    print(f"{result.chance_by_luck:.0%} of trials.")
+
+
+def _in_words(catch: Catch, deviation: float) -> str:
+    if catch.change == "variance":
+        return f"σ × {catch.size:g}"
+    words = "mean +" if catch.change == "mean" else "one value of"
+    return f"{words} {catch.size:g} σ ({catch.size * deviation:.3g})"
