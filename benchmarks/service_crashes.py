@@ -11,6 +11,7 @@ import signal
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -107,17 +108,23 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     print("source  kills  at work  sent    judged  alerts  stored  unseen by webhook  exact")
-    verdicts = []
-    with closing(Launcher()) as launcher:
-        for name in options.sources:
-            with tempfile.TemporaryDirectory() as folder, closing(BROKERS[name](folder)) as broker:
-                v = torment(launcher, broker, folder, options.kills, options.seed)
-            verdicts.append(v.is_exact)
-            print(
-                f"{name:<8}{options.kills:<7}{v.kills_at_work:<9}{v.sent:<8}{v.judged:<8}"
-                f"{len(v.expected):<8}{len(v.stored):<8}{len(v.unseen):<19}{v.is_exact}",
-                flush=True,
-            )
+
+    def trial(name):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            closing(BROKERS[name](folder)) as broker,
+            closing(Launcher()) as launcher,
+        ):
+            v = torment(launcher, broker, folder, options.kills, options.seed)
+        print(
+            f"{name:<8}{options.kills:<7}{v.kills_at_work:<9}{v.sent:<8}{v.judged:<8}"
+            f"{len(v.expected):<8}{len(v.stored):<8}{len(v.unseen):<19}{v.is_exact}",
+            flush=True,
+        )
+        return v.is_exact
+
+    with ThreadPoolExecutor() as pool:  # a trial mostly waits
+        verdicts = list(pool.map(trial, options.sources))
     sys.exit(not all(verdicts))
 
 

@@ -10,6 +10,7 @@ import argparse
 import re
 import sqlite3
 import tempfile
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -41,13 +42,14 @@ def main():
         path.write_text("time,stream,value\n")
         process = launcher.start(folder, "watch", path, "--state", state)
         until(Path(f"{state}-wal").exists)
+        time.sleep(1)  # for the tables to be made
         for start in range(0, 10_000_000, CHUNK):
             order = np.arange(start, start + CHUNK)
             columns = FIRST_SECOND + order // n, order % n, rng.normal(size=CHUNK)
             with path.open("a") as file:
                 file.write("".join(map("{},s{},{:.4f}\n".format, *(c.tolist() for c in columns))))
             is_mark = start + CHUNK in (1_000_000, 10_000_000)
-            wait_for(state, start + CHUNK if is_mark else max(start - CHUNK, 1), pause=0.02)
+            wait_for(state, start + CHUNK if is_mark else max(start - CHUNK, 1))
             if is_mark:
                 marks[start + CHUNK] = sizes(process, state)
         assert process.stop() == 0, process.err

@@ -9,7 +9,9 @@ as in a service that has run for a while; `--in-step` makes them all fall due to
 """
 
 import argparse
+import os
 import socket
+import sqlite3
 import tempfile
 import time
 from contextlib import closing
@@ -33,12 +35,20 @@ def send(broker, streams, times, values):
         connection.recv(16)
 
 
-def bare_rate(broker, after):
-    client, count, started = broker.client, 0, time.perf_counter()
+def bare_loop(broker, after):
+    """Seconds by the clock, and of processor time."""
+    client, started, used = broker.client, time.perf_counter(), time.process_time()
     client.xgroup_create("ticks", "bare", after)
     while reply := client.xreadgroup("bare", "bare", {"ticks": ">"}, count=1000):
-        count += client.xack("ticks", "bare", *(entry for entry, _ in reply[0][1]))
-    return count / (time.perf_counter() - started)
+        client.xack("ticks", "bare", *(entry for entry, _ in reply[0][1]))
+    return time.perf_counter() - started, time.process_time() - used
+
+
+def processor_seconds(process):
+    """Of the whole process, and of the thread that judges and commits (Linux)."""
+    paths = f"/proc/{process.pid}/stat", f"/proc/{process.pid}/task/{process.pid}/stat"
+    fields = [Path(path).read_text().rpartition(")")[2].split() for path in paths]
+    return np.array([int(own[11]) + int(own[12]) for own in fields]) / os.sysconf("SC_CLK_TCK")
 
 
 def totals(state):
@@ -46,10 +56,10 @@ def totals(state):
     return sum(s.observations for s in streams), sum(s.recalibrations for s in streams)
 
 
-def wait_for(state, count, pause=0.3):
+def wait_for(state, count):
     def has_judged():
-        time.sleep(pause)
-        return totals(state)[0] >= count
+        with closing(sqlite3.connect(state)) as connection:  # `totals` would cost a core
+            return connection.execute("SELECT total(judged) FROM streams").fetchone()[0] >= count
 
     until(has_judged, "the service to catch up", 900)
 
@@ -77,23 +87,29 @@ def main():
         times = FIRST_SECOND + np.concatenate([np.arange(-length, 0) for length in lengths])
         send(broker, streams, times, rng.normal(size=len(streams)))
         assert launcher.run(folder, *command, "--once").status == 0
-        known, after = len(streams), broker.client.xrevrange("ticks", count=1)[0][0]
+        known = len(streams)
 
         process = launcher.start(folder, *command)
-        until(lambda: not StoreReader(state).health().stopped)
-        send(broker, np.array([0]), np.array([FIRST_SECOND]), np.zeros(1))
-        wait_for(state, known + 1)
+        send(broker, np.arange(n), np.full(n, FIRST_SECOND), rng.normal(size=n))
+        wait_for(state, known + n)
+        after = broker.client.xrevrange("ticks", count=1)[0][0]
         count, (known, recalibrated) = n * options.each, totals(state)
         order = np.arange(count)
-        started = time.perf_counter()
-        send(broker, order % n, FIRST_SECOND + order // n, rng.normal(size=count))
+        started, used = time.perf_counter(), processor_seconds(process)
+        send(broker, order % n, FIRST_SECOND + 1 + order // n, rng.normal(size=count))
         wait_for(state, known + count)
         rate = count / (time.perf_counter() - started)
+        whole, judging = 1e6 * (processor_seconds(process) - used) / count
         recalibrations = totals(state)[1] - recalibrated
-        bare = bare_rate(broker, after)
+        bare_seconds, bare_used = bare_loop(broker, after)
+        bare = count / bare_seconds
         print(f"{n} streams, {count:,} messages, {recalibrations} recalibrations")
         print(f"bare redis-py  {bare:9,.0f} a second")
         print(f"watch          {rate:9,.0f} a second: {rate / bare:.0%} of it (the target is 25%)")
+        print(
+            f"processor µs a message: bare {1e6 * bare_used / count:.0f}; watch {whole:.0f}, of "
+            f"which {judging:.0f} on its main thread"
+        )
 
         # Each message now bears the moment at which it is sent, and one in 500 is a shock.
         (known, recalibrated), sent, started = totals(state), 0, time.time()

@@ -81,7 +81,7 @@ class Exchange(Feed):
         while cursor <= now:
             page = [bar for bar in self._ask(self._page, cursor) if bar[0] >= cursor]
             bars |= {bar[0]: bar for bar in page}
-            # No exchange's page is shorter than 100 bars, so this step passes over none.
+            # After an empty page, the step is well within the few hundred bars of a small one.
             cursor = max(bars) + self._bar_ms // 2 if page else cursor + 100 * self._bar_ms
             if page and max(bars) + self._bar_ms > now:
                 break

@@ -89,8 +89,12 @@ class Yahoo(Feed):
         index = frame.index.tz_convert("UTC") if self._reach else frame.index
         ticks = index.tz_localize(None).as_unit("us").asi8.tolist()
         axis = INSTANTS if self._reach else DAYS
+        splits = dict(zip(ticks, frame["Stock Splits"], strict=True))
         return [
-            self._chained(series(name, zip(ticks, frame[column.title()], strict=True), axis))
+            self._chained(
+                series(name, zip(ticks, frame[column.title()], strict=True), axis),
+                splits if column == "volume" else None,
+            )
             for column, name in self._columns.items()
         ]
 
@@ -129,12 +133,16 @@ class Yahoo(Feed):
             end = session_end
         return bool(end + _SETTLING <= now)
 
-    def _chained(self, batch: Batch) -> Batch:
+    def _chained(self, batch: Batch, splits: dict[int, float] | None) -> Batch:
+        """Volumes are often revised, so they go by the `splits` and not by the last bar."""
         if not len(batch.times):
             return batch
         tick, value, scale = self.memory.get(batch.stream, (None, 0.0, 1.0))
         anchor = batch.values[batch.times == tick]
-        if len(anchor) and anchor[0] and value:
+        if splits is not None:
+            for day, ratio in splits.items():
+                scale /= ratio if ratio and tick is not None and day > tick else 1
+        elif len(anchor) and anchor[0] and value:
             scale = value / float(anchor[0])
         values = batch.values * scale
         if tick is None or batch.times[-1] > tick:

@@ -76,6 +76,7 @@ class Folder(Source):
         self._take(readings, delivery)
         if self._is_new:
             delivery.mark_as_history()
+            delivery.notes += [] if files else ["There is no file yet; waiting for one."]
         if self._is_new or stamps != self._stamps:
             self._is_new, self._stamps = False, stamps
             axis = self._axis

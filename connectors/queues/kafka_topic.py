@@ -61,7 +61,7 @@ class KafkaTopic(Source):
         self._consumer: Any = None
         self._troubles: list[KafkaError] = []
         self._partitions: set[int] = set()
-        self._behind: set[int] = set()
+        self._behind: set[int] = set()  # the partitions that have not yet been read to their end
         self._unconfirmed: set[str] = set()
         self._next_survey = 0.0
         self._acknowledged: dict[str, int] = {}
@@ -78,10 +78,11 @@ class KafkaTopic(Source):
                 if trouble.code() in (KafkaError._ALL_BROKERS_DOWN, *_REFUSALS) or trouble.fatal():
                     raise KafkaException(trouble)
             self._troubles.clear()
+        is_current = not self._behind and len(messages) < _MESSAGES_A_POLL
         if not (any(moved) or is_first):
-            return Delivery(is_current=not self._behind)
+            return Delivery(is_current=is_current)
         position = {"offsets": dict(self._offsets), "history_ends": dict(self._history_ends or {})}
-        return self._decoder.deliver(position, is_current=not self._behind)
+        return self._decoder.deliver(position, is_current=is_current)
 
     def acknowledge(self) -> None:
         if self._group and self._offsets != self._acknowledged:
@@ -125,11 +126,10 @@ class KafkaTopic(Source):
             self._behind.discard(message.partition())
             return False
         partition, offset = str(message.partition()), message.offset()
-        self._behind.add(message.partition())
         self._offsets[partition] = offset + 1
         history_ends = self._history_ends or {}
         if partition in self._unconfirmed:
-            # Asked for a partition's end, Tansu gives the start of its last batch. A fetch is exact.
+            # Asked for a partition's end, Tansu gives its last batch's start. A fetch is exact.
             self._unconfirmed.remove(partition)
             place = TopicPartition(self._topic, message.partition())
             fetched = self._consumer.get_watermark_offsets(place, cached=True)[1]

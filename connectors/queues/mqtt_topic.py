@@ -27,8 +27,9 @@ _MESSAGES_A_POLL = 500
 #: Several polls' worth, since acknowledgements that were sent may not have arrived.
 _MARKS_KEPT = 4 * _MESSAGES_A_POLL
 _BLOCK_SECONDS = 0.25
-#: The protocol cannot say that a backlog has ended, so a lull this long is taken for its end.
-_LULL_SECONDS = 1.0
+#: The protocol cannot say that a backlog has ended. It comes in bursts as large as the broker's
+#: window, so this long without a burst is taken for its end.
+_LULL_SECONDS, _BURST = 1.0, 10
 _TIMEOUT_SECONDS = 15
 _REFUSALS = ("Bad user name or password", "Not authorized", "Client identifier not valid")
 
@@ -56,37 +57,38 @@ class MqttTopic(Source):
         )
         self._marks: deque[int] = deque(position.get("marks", ()), _MARKS_KEPT)
         self._has_subscribed: bool = position.get("has_subscribed", False)
+        self._is_first_subscription = not self._has_subscribed
         self._decoder = Decoder(options, position.get("clocks", {}))
         self._client: Client | None = None
         self._inbox: list[MQTTMessage] = []
         self._unacknowledged: list[MQTTMessage] = []
-        self._heard_at = 0.0
+        self._burst_at = 0.0
 
     def poll(self, *, final: bool = False) -> Delivery:
         if self._is_new:
             # The session's name is stored before the session exists, so a crash cannot lose it.
             self._is_new = False
             return self._deliver()
-        is_first = not self._has_subscribed
+        is_unsaved = not self._has_subscribed
         notes = [] if self._client else self._connect()
         self._listen(_BLOCK_SECONDS)
         while len(self._inbox) < _MESSAGES_A_POLL and self._listen(0):
             pass
         messages, self._inbox = self._inbox, []
         self._unacknowledged += messages
-        if not (messages or notes or is_first):
-            return Delivery(is_current=time.monotonic() - self._heard_at > _LULL_SECONDS)
-        self._heard_at = time.monotonic()
+        is_current = len(messages) < _BURST and time.monotonic() - self._burst_at > _LULL_SECONDS
+        if not (messages or notes or is_unsaved):
+            return Delivery(is_current=is_current)
         for message in messages:
             mark = message.mid << 32 | zlib.crc32(message.topic.encode() + message.payload)
             # The broker repeats a topic's retained message at each subscription.
-            is_repeat = message.retain and not is_first
+            is_repeat = message.retain and not self._is_first_subscription
             if not (is_repeat or (message.dup and mark in self._marks)):
                 self._marks.append(mark)
                 now = time.time_ns() // 1_000_000
                 self._decoder.add_payload(message.payload, message.topic, now, message.retain)
         delivery = self._deliver()
-        delivery.notes = notes
+        delivery.notes, delivery.is_current = notes, is_current
         return delivery
 
     def acknowledge(self) -> None:
@@ -94,6 +96,8 @@ class MqttTopic(Source):
         for message in messages:
             assert self._client is not None
             self._client.ack(message.mid, message.qos)
+        if len(messages) >= _BURST:
+            self._burst_at = time.monotonic()
 
     def close(self) -> None:
         if self._client is not None:
@@ -147,7 +151,7 @@ class MqttTopic(Source):
         if (granted := self._await(replies)).is_failure:
             raise refused(self._address, f"subscribing: {granted}")
         was_lost, self._has_subscribed = self._has_subscribed and not flags.session_present, True
-        self._heard_at = time.monotonic()
+        self._burst_at = time.monotonic()
         if was_lost:
             return ["The broker has lost this session, and any messages that were queued for it."]
         return []

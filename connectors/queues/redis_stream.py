@@ -19,6 +19,7 @@ from shiftwatch.connectors.live.source import Delivery, Position, Source
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.queues.access import Tls, connection_failure, refused, tls_of
 from shiftwatch.connectors.queues.messages import Decoder
+from shiftwatch.connectors.queues.redis_reply import xread
 
 _ENTRIES_A_POLL = 20_000
 _BLOCK_MS = 250
@@ -70,8 +71,7 @@ class RedisStream(Source):
             if self._history_end is None:
                 newest = self._client.xrevrange(self._key, count=1)
                 self._history_end = newest[0][0] if newest else _START
-            reply = self._client.xread({self._key: self._last}, _ENTRIES_A_POLL, _BLOCK_MS)
-        entries = reply[0][1] if reply else []
+            entries = xread(self._client, self._key, self._last, _ENTRIES_A_POLL, _BLOCK_MS)
         if not (entries or is_first):
             return Delivery()
         history_end = _order(self._history_end)

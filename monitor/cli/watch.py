@@ -113,12 +113,13 @@ def watch(
         raise SettingsError("give either the sources to watch, or --config with a file of them.")
     if send_test and not check:
         raise SettingsError("--send-test goes with --check.")
-    if report and not report.parent.is_dir():
-        raise SettingsError(f"there is no folder {report.parent} for the report.")
     from shiftwatch.connectors.options import Options
     from shiftwatch.monitor.service.plan import plan_of
     from shiftwatch.monitor.settings import Settings
+    from shiftwatch.monitor.web.destination import check_destination
 
+    if report:
+        check_destination(report)
     if config:
         from shiftwatch.monitor.service.config import read_config
 
@@ -164,6 +165,7 @@ def _run(
     serve: str | None,
     report: Path | None,
 ) -> None:
+    from shiftwatch.monitor.service.logs import log
     from shiftwatch.monitor.service.service import Service
     from shiftwatch.monitor.store.writer import Store
 
@@ -175,12 +177,13 @@ def _run(
         if serve:
             from shiftwatch.monitor.web import serving
 
-            stack.enter_context(serving(path, serve))
+            log.info(f"the dashboard is at {stack.enter_context(serving(path, serve))}")
         service.run()
         if report:
             from shiftwatch.monitor.web import write_state_report
 
             write_state_report(path, report)
+            log.info(f"wrote {report}")
 
 
 class _Printer:

@@ -69,6 +69,11 @@ class Watch:
     def is_path(self) -> bool:
         return self.address != "-" and scheme_of(self.address) is None
 
+    @property
+    def is_queue(self) -> bool:
+        scheme = scheme_of(self.address)
+        return scheme in SCHEMES and SCHEMES[scheme][0].startswith("queues.")
+
     def open(self, position: Position | None) -> Source:
         if self.settings.regressors and scheme_of(self.address) in SCHEMES:
             raise SettingsError(f"regressors need a file or a table, and {self.label} is neither.")

@@ -153,7 +153,6 @@ class Post:
         except SettingsError as error:
             self.give_up(saved.id, saved.name, error)
         else:
-            stream.recover()
             self.streams[saved.name] = stream
 
 

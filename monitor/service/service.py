@@ -26,7 +26,8 @@ from shiftwatch.monitor.service.stream import LiveStream
 from shiftwatch.monitor.store.writer import Store
 
 _IDLE_SECONDS = 0.2
-_ROUND_SECONDS = 1.0
+#: Turns stop after this long, so that alerts do not wait for the commit of a long round.
+_ROUND_SECONDS = 0.15
 _HEARTBEAT_SECONDS = 2.0
 #: On a signal, this long goes to each of: snapshots, acknowledgements and notifications.
 _GRACE_SECONDS = 3.0
@@ -229,7 +230,8 @@ class Service:
     def _check_for_hope(self) -> None:
         """A start in which nothing can work is the user's mistake, and no outage to sit out."""
         for post in self._posts.values():
-            has_no_stream = post.broken and not post.streams and post.watch.is_path
+            # On a queue, the next message may well belong to a stream that can be watched.
+            has_no_stream = post.broken and not post.streams and not post.watch.is_queue
             if not (has_no_stream or (isinstance(post.error, InputError) and not post.has_read)):
                 return
         self._raise_for_failures()

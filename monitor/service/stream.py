@@ -29,11 +29,12 @@ _OBSERVATIONS_A_TURN = 4096
 _OBSERVATIONS_A_SNAPSHOT = 2048
 _SPARKLINE = 60
 _TIMES_FOR_CADENCE = 2000
+_LONGEST_BETWEEN_LOOKS = 300.0
 
 
 class LiveStream:
     def __init__(self, saved: SavedStream, watch: Watch, store: Store, submit: Submit) -> None:
-        """Call this inside a transaction, and `recover` outside."""
+        """Call this inside a transaction."""
         self.id, self.name, self.axis, self.watch = saved.id, saved.name, saved.axis, watch
         self.history, self.is_silent, self.arrived_at = (
             saved.history,
@@ -51,6 +52,8 @@ class LiveStream:
                 raise StoreError(f"{store.path}, stream {self.name}: {error}") from None
         self._snapshot_at = self.pipeline.n_seen
         self._times, self._rows = store.logged_since(self.id, self._width, self._snapshot_at)
+        self._last_tick = saved.last_tick
+        self._next_look = 0.0
         self._unlogged: list[tuple[int, Integers, Floats]] = []
         self._outcomes: list[Outcome] = []
         self._history_stored = saved.history
@@ -61,11 +64,6 @@ class LiveStream:
         self.wants_recalibration = schedule.is_timed and (
             last is None or schedule.next_after(last, last) <= time.time()
         )
-
-    def recover(self) -> None:
-        """Go over what was judged after the snapshot. What came of it is stored already."""
-        self._feed(self._judged_before - self.pipeline.n_seen)
-        self.pipeline.trace = True
 
     @property
     def backlog(self) -> int:
@@ -99,6 +97,12 @@ class LiveStream:
     def advance(self) -> bool:
         """Do a turn's work without waiting for anything; whether there was any."""
         pipeline = self.pipeline
+        if (behind := self._judged_before - pipeline.n_seen) > 0:
+            # What came of the observations since the snapshot is stored already.
+            count = int(min(behind, self._room()))
+            self._feed(count)
+            return bool(count)
+        pipeline.trace = True
         if pipeline.schedule.is_timed:
             if (outcome := pipeline.collect()).calibrations or outcome.failures:
                 self._outcomes.append(outcome)
@@ -123,6 +127,8 @@ class LiveStream:
         """Store what was judged. Gives its alerts, its failures, and news of the preparation."""
         store, pipeline = self._store, self.pipeline
         outcomes, self._outcomes = self._outcomes, []
+        if not outcomes:
+            return [], [], []
         alerts, failures, news = [], [], []
         for outcome in outcomes:
             store.record(self.id, outcome, self.watch.settings.detect)
@@ -135,8 +141,9 @@ class LiveStream:
         if news:
             store.set_preparation(self.id, news)
         ticks, rows = pipeline.history.last(_SPARKLINE)
+        self._last_tick = int(ticks[-1])
         store.set_progress(
-            self.id, pipeline.n_seen, pipeline.state, int(ticks[-1]), self.arrived_at, rows[:, 0]
+            self.id, pipeline.n_seen, pipeline.state, self._last_tick, self.arrived_at, rows[:, 0]
         )
         # Streams that arrive in step would otherwise all be saved in the same commit.
         if self._wants_snapshot or self.unsaved >= _OBSERVATIONS_A_SNAPSHOT + self.id * 37 % 1024:
@@ -161,15 +168,17 @@ class LiveStream:
             return False
         if self.watch.silence is not None:
             return wait > self.watch.silence
-        if wait < silence.SHORTEST_SECONDS:
+        if wait < silence.SHORTEST_SECONDS or now < self._next_look:
             return False
+        # A daily stream is quiet nearly always, and need not be looked at every few seconds.
+        self._next_look = now + min(wait / 20, _LONGEST_BETWEEN_LOOKS)
         ticks = self.pipeline.history.last(_TIMES_FOR_CADENCE)[0]
         times = ticks / rate if rate else np.array(self._arrivals)
         return silence.is_overdue(times, self.arrived_at, now, pause)
 
     @property
     def last_time(self) -> str:
-        return self.axis.label(self.pipeline.history.time(self.pipeline.n_seen - 1))
+        return self.axis.label(self._last_tick or 0)
 
     def _room(self) -> float:
         """How many observations the pipeline can take without waiting for a bootstrap."""

@@ -36,6 +36,7 @@ class SavedStream:
     history: int
     judged: int
     silent: bool
+    last_tick: int | None
     arrived_at: float
     recalibrated_at: float | None
 
@@ -117,8 +118,8 @@ class Store:
         return [
             SavedStream(number, name, TimeAxis(**json.loads(axis)), *rest)
             for number, name, axis, *rest in self._run(
-                "SELECT id, name, axis, history, judged, silent, arrived_at, recalibrated_at "
-                "FROM streams WHERE source = ?",
+                "SELECT id, name, axis, history, judged, silent, last_tick, arrived_at, "
+                "recalibrated_at FROM streams WHERE source = ?",
                 key,
             ).fetchall()
         ]
@@ -133,7 +134,7 @@ class Store:
             "INSERT INTO streams (name, source, axis, settings, arrived_at) VALUES (?, ?, ?, ?, ?)",
             *(name, key, json.dumps(asdict(axis)), json.dumps(asdict(settings)), now),
         ).lastrowid
-        return SavedStream(number or 0, name, axis, 0, 0, False, now, None)
+        return SavedStream(number or 0, name, axis, 0, 0, False, None, now, None)
 
     def log(self, stream: int, first: int, times: Integers, values: Floats) -> None:
         self._db.executemany(

@@ -1,5 +1,6 @@
 import json
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -26,8 +27,9 @@ class Handler(BaseHTTPRequestHandler):
         self.send_response(status)
         for name, value in {"content-length": len(body), **headers}.items():
             self.send_header(name, str(value))
-        self.end_headers()
-        self.wfile.write(body)
+        with suppress(ConnectionError):  # a client may have timed out
+            self.end_headers()
+            self.wfile.write(body)
 
     def log_message(self, *_):
         pass

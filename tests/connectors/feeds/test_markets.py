@@ -122,6 +122,16 @@ def test_a_split_and_a_dividend_are_no_break(finance):
     np.testing.assert_allclose(batch.values, [102 * 1.01, 102 * 1.01**2])
 
 
+def test_volume_stays_in_the_shares_of_the_first_day(finance):
+    stamps = days_ago(5, 4, 3)
+    finance.routes[CHART] = chart(stamps[:2], [100, 100])
+    first = finance.open("yahoo:ACME", columns=["volume"]).poll()
+    split = {"date": stamps[2], "numerator": 3, "denominator": 1, "splitRatio": "3:1"}
+    finance.routes[CHART] = chart(stamps, [33, 33, 33], events={"splits": {str(stamps[2]): split}})
+    (batch,) = finance.open("yahoo:ACME", first.position, columns=["volume"]).poll().batches
+    assert batch.values.tolist() == [3]
+
+
 def test_a_dividend_is_no_break_within_the_day_either(finance):
     (day,) = days_ago(3)
     stamps = [day + 3600 * hour for hour in (14, 15, 38, 39)]

@@ -66,6 +66,20 @@ def test_a_redelivery_counts_once_and_equal_ticks_count_twice(broker):
     assert (last.values, len(last.rejections)) == ([1, 2], 1)
 
 
+def test_a_queue_that_never_rests_is_still_caught_up_with(broker):
+    with closing(Listener(broker.address)) as listener:
+        position = listener.catch_up().position
+    with closing(Listener(broker.address, position)) as listener:
+
+        def is_current_after_another():
+            broker.send([TICK])
+            delivery = listener.source.poll()
+            listener.source.acknowledge()
+            return delivery.is_current and delivery.batches
+
+        assert until(is_current_after_another)
+
+
 @pytest.mark.parametrize("kind", [Redis, Kafka])
 def test_what_is_there_is_history_and_replay_reads_it(kind, tmp_path):
     messages = shifting(40, streams="abcde")
@@ -94,6 +108,25 @@ def test_redis_moves_its_group_only_when_told(tmp_path):
         broker.client.set("text", "1")
         with pytest.raises(InputError, match="no stream"):
             hear(broker.address.replace("=ticks", "=text"))
+
+
+@pytest.mark.parametrize(
+    "note", ["", "é", b"\xff", "a\r\n$5\r\nvalue\r\n$1\r\n9", "\r\n-NOPERM \r\n"]
+)
+def test_redis_entries_may_hold_any_bytes(tmp_path, note):
+    with closing(Redis(tmp_path)) as broker:
+        broker.send([TICK | {"note": note}, TICK | {"value": 2}])
+        assert hear(broker.address).values == [1, 2]
+
+
+def test_redis_needs_only_the_right_to_read_if_it_has_no_group(tmp_path):
+    user = "--user", "me", "on", ">word", "~ticks", "+xread", "+xrevrange"
+    with closing(Redis(tmp_path, *user)) as broker:
+        broker.send([TICK])
+        address = broker.address.replace("//", "//me:word@")
+        assert hear(address + "&group=").values == [1]
+        with pytest.raises(InputError, match="refused access"):
+            hear(address)
 
 
 def test_kafka_commits_only_when_told(tmp_path):

@@ -2,11 +2,13 @@ import csv
 import gzip
 import json
 import os
+import re
 import signal
 
+import httpx
 import numpy as np
 import pytest
-from service_rig import shifting, until
+from service_rig import free_port, shifting, until
 
 from shiftwatch import monitor
 
@@ -48,6 +50,20 @@ def test_rows_appear_as_the_file_grows_until_a_signal(desk, number):
     assert process.stop(number) == 0
     assert next(csv.DictReader(process.out.splitlines()))["stream"] == "value"
     assert last in (desk.folder / "report.html").read_text()
+
+
+def test_the_dashboard_is_served_while_watching(desk):
+    desk.write("a.csv", MESSAGES[:30])
+    process = desk.start("watch", "a.csv", "--serve", free_port())
+    url = until(lambda: re.search(r"dashboard is at (\S+)", process.err))[1]
+    until(lambda: '"value"' in httpx.get(f"{url}api/streams", timeout=60).text)
+    assert httpx.get(f"{url}healthz", timeout=60).status_code == 200
+    assert process.stop() == 0
+
+
+def test_a_sample_is_watched_to_its_end(desk):
+    rows = desk.run("watch", "sample:nile", "--format", "jsonl").rows
+    assert list({row["id"]: row for row in rows}.values()) == replayed("sample:nile")
 
 
 def test_runs_from_cron_add_up_to_a_replay(desk):
@@ -213,14 +229,16 @@ def test_alerts_filters_by_stream_time_and_status(desk):
         (["watch", "a.csv", "--false-alarm", "1min"], "must span"),
         (["watch", "-", "--false-alarm", "1y", "--time", "none"], "no dates"),
         (["watch", "a.csv", "--every", "often"], "give a duration"),
-        (["watch", "a.csv", "--notify", "pigeon://loft"], "apprise"),
+        (["watch", "a.csv", "--notify", "pigeon://hunter2"], "apprise"),
         (["watch", "--config", "a.toml", "--seed", "0"], "[defaults]"),
         (["alerts"], "no state file"),
     ],
 )
 def test_a_mistake_ends_with_its_cause(desk, arguments, words):
     path = desk.write("a.csv", MESSAGES[:60])
-    assert words in desk.run(*arguments, status=2, stdin=path).err
+    err = desk.run(*arguments, status=2, stdin=path).err
+    assert words in err
+    assert "hunter2" not in err
 
 
 def test_a_json_log_is_json_to_the_end(desk):
