@@ -40,6 +40,8 @@ def thresholds(name):
         ladder.append((np.log(arl), threshold, np.sqrt(alarms)))
         threshold *= 1.2
     log_arls, levels, weights = np.array(ladder).T
+    if len(ladder) < 10 or (np.diff(log_arls) <= 0).any():
+        sys.exit(f"{name}: the run length does not grow steadily; the table is left as it was.")
     # A straight line, as theory has it for long runs, and terms that bend it for short ones.
     design = np.array([np.ones_like(log_arls), log_arls, 1 / log_arls, 1 / log_arls**2]).T
     fit = np.linalg.lstsq(design * weights[:, None], levels * weights)[0]

@@ -20,6 +20,9 @@ MIN_REFERENCE = 8
 LEVEL_MEMORY = 2000
 SHORT_MEMORY = 64
 REFIT_EVERY = 16
+#: Where noise grows with the level, a clear rise sets its deviation to this share of the new level
+#: at once. It is that of the root of a normal error's size.
+CLEAR_RISE, RELATIVE_SPREAD = 2.2, 0.42
 #: The level's variance is at most this multiple of what the present model implies.
 LEVEL_DOUBT = 3.0
 #: Of the recent variance. Without a floor, a run of zeros in skewed noise would count as a fall.
@@ -71,8 +74,8 @@ def restart(scan: Record) -> None:
     """Forget the level, and keep what was learned about the noise."""
     a, b, c = scan.recent[0], scan.recent[1], scan.recent[2]
     median = max(min(a, b), min(max(a, b), c))
-    if scan.proportional and median > scan.level > 0:
-        widen(scan.spread, min(median / scan.level, 1e6) ** 2)
+    if scan.proportional and median > CLEAR_RISE * scan.level:
+        widen(scan.spread, (RELATIVE_SPREAD * median) ** 2)
     _begin_regime(scan, median)
 
 

@@ -73,11 +73,10 @@ def track(spread: Record, clipped: float, unclipped: float) -> None:
 
 
 @kernel
-def widen(spread: Record, factor: float) -> None:
-    spread.short *= factor
-    spread.medium *= factor
-    spread.long *= factor
-    spread.wide *= factor
+def widen(spread: Record, variance: float) -> None:
+    """Raise every memory's variance to at least this."""
+    spread.short, spread.medium = max(spread.short, variance), max(spread.medium, variance)
+    spread.long, spread.wide = max(spread.long, variance), max(spread.wide, variance)
 
 
 @kernel

@@ -41,7 +41,7 @@ class RowWriter:
             if self._csv is None:
                 print(json.dumps({field: _json_value(row[field]) for field in self._fields}))
             else:
-                self._csv.writerow([_csv_cell(row[field]) for field in self._fields])
+                self._csv.writerow([csv_cell(row[field]) for field in self._fields])
         sys.stdout.flush()
 
 
@@ -49,7 +49,7 @@ def _json_value(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _csv_cell(value: object) -> object:
+def csv_cell(value: object) -> object:
     if isinstance(value, list | tuple):
         # ISO 8601 writes an interval with a slash; a spreadsheet would read 3/5 as a date.
         return ("/" if isinstance(value[0], str) else "..").join(map(str, value))

@@ -24,6 +24,8 @@ from shiftwatch.offline.inputs import Floats, Integers
 
 #: While the transform is undecided, an alarm prompts a decision within so many observations.
 _PROMPT = 4
+#: For so many observations after a confirmed alert was raised, the stream counts as changed.
+_LATELY = 50
 _LARGEST_VALUE = 1e150
 
 
@@ -70,7 +72,7 @@ class Pipeline:
     @property
     def state(self) -> str:
         """One of learning, steady, warning, and changed: an alert is open or newly confirmed."""
-        recent = self.n_seen - 100
+        recent = self.n_seen - _LATELY
         for event in self.ledger.events:
             fresh = event.status == "confirmed" and event.detected_index >= recent
             if fresh or event.status == "provisional":
@@ -176,7 +178,10 @@ class Pipeline:
         changes = self._detect(preparation, *self._recent(preparation, count + 1), outcome)
         preparation.learn(clock[:count], rows[:count])
         if changes or self.ledger.events:
+            known = len(outcome.alerts)
             self._desk(preparation, outcome).take(changes, self.n_seen)
+            if any(alert.status == "confirmed" for alert in outcome.alerts[known:]):
+                self.recalibration.wake()
 
         prompted = (
             preparation.is_undecided and self.n_seen % _PROMPT == 0 and self._alarmed_lately()

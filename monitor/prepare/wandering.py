@@ -51,7 +51,9 @@ def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nat
         return "steady" if rejected and growth < 0.5 else so_far
     if named_as_price and test.coefficient > 0.5 and growth > 0.25 and so_far is None:
         return "wandering"
-    if test.pvalue <= 0.007 or shifted < _STEADY_AFTER_SHIFT or (growth < 0.2 and n >= 64):
+    # Several shifts defeat both tests, but leave the typical moves as those of the noise.
+    stays_near = growth < 0.2 if n >= 256 else n >= 64 and growth * lag < 1.7
+    if test.pvalue <= 0.007 or shifted < _STEADY_AFTER_SHIFT or stays_near:
         return "steady"
     rho = _MOST_PERSISTENT_STEADY
     persistent = test.coefficient > rho - (1 + 3 * rho) / n + 1.8 * np.sqrt((1 - rho**2) / n)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 
 from shiftwatch.monitor.alert import FIELDS
-from shiftwatch.monitor.cli.output import _csv_cell
+from shiftwatch.monitor.cli.output import csv_cell
 from shiftwatch.monitor.web.views.canvas import Json
 from shiftwatch.monitor.web.views.model import Entry
 
@@ -21,5 +21,5 @@ def alert_row(entry: Entry) -> Json:
 
 def csv_line(cells: Iterable[object]) -> str:
     line = io.StringIO()
-    csv.writer(line).writerow(map(_csv_cell, cells))
+    csv.writer(line).writerow(map(csv_cell, cells))
     return line.getvalue()
