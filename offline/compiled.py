@@ -13,7 +13,10 @@ def kernel(function: Function) -> Function:
 
     Division follows IEEE rules instead of raising, which spares a branch per division.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:  # neither the install nor the user's cache folder can be written to
+        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
 
 
 def inlined(function: Function) -> Function:
