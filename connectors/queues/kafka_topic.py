@@ -62,7 +62,8 @@ class KafkaTopic(Source):
         self._troubles: list[KafkaError] = []
         self._partitions: set[int] = set()
         self._behind: set[int] = set()  # the partitions that have not yet been read to their end
-        self._unconfirmed: set[str] = set()
+        self._ends: dict[str, int] = {}  # as they were at the first fetch
+        self._is_new = self._history_ends is None
         self._next_survey = 0.0
         self._acknowledged: dict[str, int] = {}
 
@@ -109,7 +110,6 @@ class KafkaTopic(Source):
                 )[1]
                 for number in topic.partitions
             }
-            self._unconfirmed = {name for name, end in self._history_ends.items() if end}
         if new := topic.partitions.keys() - self._partitions:
             starts = {number: self._offsets.get(str(number), OFFSET_BEGINNING) for number in new}
             self._consumer.incremental_assign(
@@ -128,12 +128,14 @@ class KafkaTopic(Source):
         partition, offset = str(message.partition()), message.offset()
         self._offsets[partition] = offset + 1
         history_ends = self._history_ends or {}
-        if partition in self._unconfirmed:
-            # Asked for a partition's end, Tansu gives its last batch's start. A fetch is exact.
-            self._unconfirmed.remove(partition)
+        if partition not in self._ends:
             place = TopicPartition(self._topic, message.partition())
-            fetched = self._consumer.get_watermark_offsets(place, cached=True)[1]
-            history_ends[partition] = max(history_ends[partition], fetched)
+            self._ends[partition] = self._consumer.get_watermark_offsets(place, cached=True)[1]
+            # Asked for a partition's end, Tansu gives its last batch's start. A fetch is exact.
+            if self._is_new and history_ends.get(partition):
+                history_ends[partition] = self._ends[partition]
+        if offset + 1 >= self._ends[partition]:  # a busy partition never signals its end
+            self._behind.discard(message.partition())
         key = message.key()
         self._decoder.add_payload(
             message.value() or b"",

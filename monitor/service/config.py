@@ -196,8 +196,8 @@ class _Planner:
             share = str(table.false_alarm)
             if count := durations.count(share):
                 share = str(count * size)
-            elif seconds := durations.seconds(share):
-                share = f"{seconds * size / durations.DAY:.6f}d"
+            elif durations.seconds(share):
+                share = re.sub(r"[\d.]+", lambda number: f"{float(number[0]) * size:.12g}", share)
             Settings.parse(false_alarm=share)
         return Group(name, size), share
 

@@ -115,6 +115,7 @@ class Post:
         """Stop one stream until the next start, and let the others go on."""
         self.streams.pop(name, None)
         self.broken[name] = error
+        self.regulate()
         log.error(f"{name} cannot be watched: {describe(error)}", extra={"stream": name})
         with self._store.transaction():
             self._store.set_stream_problem(stream, self._secrets.hide(describe(error)))

@@ -1,8 +1,13 @@
+import threading
+from contextlib import closing
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 
 import pytest
-from service_rig import HOST, free_port, shifting, until
+from service_rig import HOST, Redis, free_port, shifting, until
 
+from shiftwatch import monitor
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.service.config import read_config
@@ -144,6 +149,32 @@ def test_failing_parts_hold_up_no_other_and_show_no_secret(desk, webhook):
     assert process.stop() == 0
     assert "hunter2" not in process.err + process.out
     assert not any(b"hunter2" in path.read_bytes() for path in desk.folder.glob("*.db*"))
+
+
+def test_a_polled_feed_learns_and_then_notifies(desk, webhook):
+    handler = partial(SimpleHTTPRequestHandler, directory=desk.folder)
+    with HTTPServer((HOST, 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://{HOST}:{server.server_port}/a.csv"
+        command = "watch", address, "--state", desk.state, "--notify", webhook.url, "--once"
+        for part in (MESSAGES[:500], MESSAGES[500:], []):
+            desk.write("a.csv", part)
+            desk.run(*command)
+        expected = monitor.replay(address).alerts
+        server.shutdown()
+    assert desk.stored() == [alert.to_dict() for alert in expected]
+    assert {e["id"] for e in webhook.events} == {a.id for a in expected if a.detected_index >= 500}
+    assert "Cannot fetch" in desk.run(*command, status=1).err
+
+
+def test_a_stream_that_does_not_fit_fails_alone(desk):
+    with closing(Redis(desk.folder)) as broker:
+        broker.send([{"stream": "counted", "time": 1, "value": 1}, *MESSAGES[:30]])
+        process = desk.start("watch", broker.address, "--state", desk.state, "--false-alarm", "1y")
+        desk.wait_for("counted", state="failing", rejected=1)
+        broker.send(MESSAGES[30:40])
+        desk.wait_for("a", observations=40)
+        assert process.stop() == 0
 
 
 def test_two_sources_cannot_share_a_streams_name(desk):
