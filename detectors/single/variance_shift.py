@@ -6,7 +6,7 @@ import numpy as np
 
 from shiftwatch import offline
 from shiftwatch.detectors.core.dating import lag_one
-from shiftwatch.detectors.core.levels import despike, deviation
+from shiftwatch.detectors.core.levels import despike, deviation, without_steps
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
 from shiftwatch.detectors.kernels import surprise
@@ -73,11 +73,10 @@ class VarianceShift(ScanningDetector):
         return None
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
-        old, new = map(despike, split.column())
+        old, new = (without_steps(despike(part)) for part in split.column())
         # A short stretch of a persistent series shows too little of its spread, so the new one is
         # the old one times the ratio of the prediction errors.
-        standard = self._standardised(old[:, None])[:, 0]
-        slope = lag_one(standard - standard.mean())
+        slope = lag_one(old / (deviation(old) or 1.0))
         if len(new) < 4 or slope < 0.3:
             return "standard deviation", deviation(old), deviation(new)
         old_errors, new_errors = (deviation(v[1:] - slope * v[:-1]) for v in (old, new))

@@ -150,6 +150,13 @@ def test_recalibration_raises_the_threshold_for_noise_that_needs_it():
     assert np.mean(thresholds) > 1.03 * VarianceShift().threshold
 
 
+def test_an_earlier_shift_in_mean_is_no_part_of_the_reported_spread():
+    time = np.arange(900)
+    series = np.random.default_rng(8).standard_normal(900) * (1 + 3 * (time >= 800))
+    change = VarianceShift(arl=1e5).update_many(series + 6 * (time >= 400))[0]
+    assert change.before == pytest.approx(1, abs=0.1)
+
+
 def test_a_jump_in_level_is_one_shock():
     series = np.random.default_rng(8).standard_normal(400) + 50 * (np.arange(400) >= 300)
     assert [change.detected_index for change in Shock().update_many(series)] == [300]
