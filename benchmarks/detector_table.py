@@ -1,6 +1,6 @@
 """The table of docs/detectors.md, for the detectors beyond the default three.
 
-    .venv/bin/python benchmarks/detector_table.py [rates] [speed] [strucchange FILE]
+    .venv/bin/python benchmarks/detector_table.py [rates [DETECTOR ...]] [speed] [strucchange FILE]
 
 Ratios are on 20 streams of 10,000 for each noise, at arl 2000, recalibrated every 1000. Power is
 over 200 runs. Speed is against the detector's offline test on 500 observations, with the fewest
@@ -55,7 +55,8 @@ def delays(name):
 
 def rates():
     with ProcessPoolExecutor() as pool:
-        for name, noises in QUIET.items():
+        for name in [name for name in QUIET if name in sys.argv] or QUIET:
+            noises = QUIET[name]
             ratios = pool.map(ratio, [name] * len(noises), noises)
             listed = ", ".join(f"{n} {r:.2f}" for n, r in zip(noises, ratios, strict=True))
             found = delays(name)

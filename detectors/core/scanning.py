@@ -61,9 +61,12 @@ class ScanningDetector(Detector):
 
     def _compared(self, split: Split, channel: int) -> tuple[Floats, Floats, Floats]:
         """Series whose means differ if the change is real, and noise like theirs."""
-        window, series = split.window, split.window.features[:, channel]
+        return self._with_noise(split, split.window.features[:, channel])
+
+    def _with_noise(self, split: Split, series: Floats) -> tuple[Floats, Floats, Floats]:
+        window = split.window
         changes = [a.change for a in self._alarms if a.change.detected_index < window.end]
-        return series[split.before], series[split.after], self._without(changes, window, series)
+        return *split.of(series), self._without(changes, window, series)
 
     def _levelled(self, features: Floats) -> Floats:
         """One regime's features, made comparable with those of other regimes."""

@@ -48,9 +48,9 @@ class SequentialCusum(ScanningDetector):
     """Detects that the mean has left that of the first `training` observations.
 
     The procedure of Horváth and others (2004), as given by Li (2013), section 2.3.3. With no
-    change, the chance of ever alarming is `alpha`; without `alpha` it is `training / arl`, up to
-    0.2, which keeps false alarms rarer than one in `arl`. A `gamma` nearer 1/2 reacts sooner to
-    an early change and later to a late one. After an alarm it trains again.
+    change, the chance of ever alarming is `alpha`; without `alpha` it is `2 × training / arl`,
+    up to 0.2, which keeps false alarms rarer than one in `arl`. A `gamma` nearer 1/2 reacts
+    sooner to an early change and later to a late one. After an alarm it trains again.
 
     Examples
     --------
@@ -98,7 +98,7 @@ class SequentialCusum(ScanningDetector):
         return 1, 0
 
     def _starting_threshold(self) -> float:
-        alpha = self.alpha or min(self.training / self.arl, 0.2)
+        alpha = self.alpha or min(2 * self.training / self.arl, 0.2)
         if self.gamma == 0.5:
             return laws.darling_erdos(self.training, dimension=1, ends=1).critical_value(alpha)
         return laws.weighted_supremum("motion", self.gamma).critical_value(alpha)

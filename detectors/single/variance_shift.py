@@ -72,6 +72,13 @@ class VarianceShift(ScanningDetector):
         own["products"] = lag_one(old - old.mean()) * own["squares"]
         return None
 
+    def _compared(self, split: Split, channel: int) -> tuple[Floats, Floats, Floats]:
+        """Steps need no centre. In skewed noise the features drift with the error of theirs."""
+        values = self._standardised(split.window.rows)[:, 0]
+        sizes = np.sqrt(np.abs(np.diff(values, prepend=values[0])))
+        before, after, noise = map(despike, self._with_noise(split, sizes))
+        return before, after, noise
+
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
         old, new = (without_steps(despike(part)) for part in split.column())
         # A short stretch of a persistent series shows too little of its spread, so the new one is
