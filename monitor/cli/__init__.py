@@ -4,15 +4,15 @@ import sys
 
 import typer
 
-from shiftwatch.monitor.cli.alerts import alerts
+from shiftwatch.monitor.cli.commands.alerts import alerts
+from shiftwatch.monitor.cli.commands.power import power
+from shiftwatch.monitor.cli.commands.read import read
+from shiftwatch.monitor.cli.commands.replay import replay
+from shiftwatch.monitor.cli.commands.segment import segment
+from shiftwatch.monitor.cli.commands.serve import serve
+from shiftwatch.monitor.cli.commands.test import test
+from shiftwatch.monitor.cli.commands.watch import watch
 from shiftwatch.monitor.cli.failures import exit_status_of
-from shiftwatch.monitor.cli.power import power
-from shiftwatch.monitor.cli.read import read
-from shiftwatch.monitor.cli.replay import replay
-from shiftwatch.monitor.cli.segment import segment
-from shiftwatch.monitor.cli.serve import serve
-from shiftwatch.monitor.cli.test import test
-from shiftwatch.monitor.cli.watch import watch
 
 app = typer.Typer(
     help="Find when a series changed, at the false-alarm rate you choose.",

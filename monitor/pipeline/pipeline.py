@@ -91,7 +91,7 @@ class Pipeline:
     def feed(self, times: Integers, values: Floats) -> Outcome:
         """Take observations; with regressors, a row each. If any is refused, none is taken."""
         rows = values.reshape(len(values), self.history.rows.shape[1])
-        self._check(times, rows)
+        self.check(times, rows)
         outcome = Outcome()
         done = 0
         while done < len(rows):
@@ -119,7 +119,8 @@ class Pipeline:
             self._finish_recalibration(outcome)
         return outcome
 
-    def _check(self, times: Integers, rows: Floats) -> None:
+    def check(self, times: Integers, rows: Floats) -> None:
+        """Raise `DataError` if `feed` would refuse these rows."""
         if not len(rows):
             return
         previous = self.history.time(self.n_seen - 1) if self.n_seen else times[0]

@@ -40,11 +40,14 @@ def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nat
         return "wandering"
     lag = int(np.clip(n // 8, 4, 32))
     growth = _growth(values, lag)
+    shifted = _t_ratio_after_shift(values)
+    is_presumed = so_far == "wandering" or (named_as_price and so_far is None)
+    if shifted < _STEADY_AFTER_SHIFT and not is_presumed:
+        return "steady"  # plain enough to spare the bootstrap
     try:
         test = offline.unit_root_test(smooth, bandwidth=round(n ** (1 / 3)), n_boot=299, rng=0)
     except offline.DataError:  # no noise at all, as in an exact exponential
         return "wandering" if growth > 0.5 else "steady"
-    shifted = _t_ratio_after_shift(values)
 
     if so_far == "wandering":
         rejected = (test.pvalue < 0.01 and test.statistic < -28) or shifted < -7

@@ -201,7 +201,7 @@ class LiveStream:
     def _refusals(self, times: Integers, rows: Floats, first: int) -> dict[int, str]:
         """The rows that the pipeline would refuse, found by halving."""
         try:
-            self.pipeline._check(times, rows)
+            self.pipeline.check(times, rows)
         except DataError as error:
             if len(times) == 1:
                 return {first: str(error)}

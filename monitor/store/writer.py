@@ -173,10 +173,13 @@ class Store:
         """Keep an outcome's traces and calibrations."""
         for trace in outcome.traces:
             if outcome.newly_prepared:
-                self._run("UPDATE streams SET transform = ? WHERE id = ?", trace.transform, stream)
-                self._run(
-                    "DELETE FROM traces WHERE stream = ? AND first >= ?", stream, trace.first_index
-                )
+                changed = self._run(
+                    "UPDATE streams SET transform = ? WHERE id = ? AND transform IS NOT ?",
+                    *(trace.transform, stream, trace.transform),
+                ).rowcount
+                # What was watched under another transform is in other units.
+                first = 0 if changed else trace.first_index
+                self._run("DELETE FROM traces WHERE stream = ? AND first >= ?", stream, first)
             self._db.executemany(
                 "INSERT OR REPLACE INTO traces VALUES (?, ?, ?, ?, ?)",
                 runs.of_trace(stream, trace, detectors),

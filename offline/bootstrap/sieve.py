@@ -1,6 +1,7 @@
 """The sieve bootstrap: an autoregression driven by its own residuals, resampled in blocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,14 +73,18 @@ class Sieve:
         The residuals' slow changes of variance stay in their order, and repeat. What is left is
         resampled in blocks, which keeps its skew and its short bursts; random signs would not.
         """
-        smooth = np.bartlett(min(_VOLATILITY_SPAN, len(self.residuals)) + 2)[1:-1]
-        local = np.convolve(self.residuals**2, smooth, "same")
-        local /= np.convolve(np.ones(len(local)), smooth, "same")
-        volatility = np.sqrt(local + 0.05 * local.mean() + 1e-300)
+        volatility = self._volatility
         scores = self.residuals / volatility
         starts = rng.integers(len(scores), size=(n + _BURN_IN) // block + 1)
         shocks = _circular_blocks(scores - scores.mean(), starts, block)
         return self.filter(shocks * np.resize(volatility, len(shocks)))[-n:]
+
+    @cached_property
+    def _volatility(self) -> Floats:
+        smooth = np.bartlett(min(_VOLATILITY_SPAN, len(self.residuals)) + 2)[1:-1]
+        local = np.convolve(self.residuals**2, smooth, "same")
+        local /= np.convolve(np.ones(len(local)), smooth, "same")
+        return np.asarray(np.sqrt(local + 0.05 * local.mean() + 1e-300))
 
     def mean_variance(self, n: int) -> float:
         """The variance of the mean of n observations, per unit variance of the residuals."""
@@ -103,22 +108,22 @@ def fit_sieve(series: Floats) -> Sieve:
     best = Sieve(np.zeros(1), np.zeros(len(_DECAYS)), target - target.mean(), 1 / np.sqrt(n))
     if total == 0:
         return best
-    candidates = []
-    for n_lags in range(1, max_lag + 1):
-        for n_averages in range(len(decays) + 1):
-            terms = np.r_[:n_lags, max_lag : max_lag + n_averages]
-            part = gram[np.ix_(terms, terms)]
-            inverse = np.linalg.inv(part + 1e-10 * total * np.eye(len(terms)))
-            coefficients = inverse @ cross[terms]
-            variance = max(total - coefficients @ cross[terms], 1e-12 * total) / len(target)
-            criterion = len(target) * np.log(variance) + 2 * len(terms)
-            error = float(np.sqrt(variance * max(inverse.sum(), 0)))
-            candidates.append((criterion, n_lags, terms, coefficients, error))
-    for _, n_lags, terms, coefficients, error in sorted(candidates, key=lambda c: c[0]):
+    # All the candidate models at once: a term that is left out gets a row of the identity.
+    n_lags, n_averages = np.divmod(np.arange(max_lag * (len(decays) + 1)), len(decays) + 1)
+    used = np.hstack(
+        [np.arange(max_lag) <= n_lags[:, None], np.arange(len(decays)) < n_averages[:, None]]
+    )
+    pairs, identity = used[:, :, None] & used[:, None, :], np.eye(len(gram))
+    inverses = np.linalg.inv(np.where(pairs, gram + 1e-10 * total * identity, identity)) * pairs
+    fits = inverses @ cross
+    variances = np.maximum(total - fits @ cross, 1e-12 * total) / len(target)
+    criteria = len(target) * np.log(variances) + 2 * used.sum(axis=1)
+    for k in np.argsort(criteria, kind="stable"):
         averages = np.zeros(len(_DECAYS))
-        averages[: len(terms) - n_lags] = coefficients[n_lags:]
-        residuals = target - coefficients @ design[terms]
-        model = Sieve(coefficients[:n_lags], averages, residuals - residuals.mean(), error)
+        averages[: len(decays)] = fits[k, max_lag:]
+        residuals = target - fits[k] @ design
+        error = float(np.sqrt(variances[k] * max(inverses[k].sum(), 0)))
+        model = Sieve(fits[k, : n_lags[k] + 1], averages, residuals - residuals.mean(), error)
         best = model.with_persistence(min(model.persistence, 1 - 1 / n))
         if best.is_stable():
             return best

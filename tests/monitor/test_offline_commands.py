@@ -10,7 +10,7 @@ import pytest
 
 from shiftwatch import offline
 from shiftwatch.monitor.cli import main
-from shiftwatch.monitor.cli.test import METHODS
+from shiftwatch.monitor.cli.commands.test import METHODS
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from shiftwatch.monitor.cli.read import read
+from shiftwatch.monitor.cli.commands.read import read
 
 PRICES = "Prices\nDate;Open;Close\n17.03.2021;1,5;2,5\n16.03.2021;1,5;n/a\n15.03.2021;1,5;1,25\n"
 

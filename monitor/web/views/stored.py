@@ -55,7 +55,4 @@ def record_of(reader: StoreReader, stream: StreamSummary, alert_id: str | None =
 
 
 def _watched(series: StoredSeries) -> Watched:
-    prepared = series.prepared.copy()
-    if series.first_index == 0 and series.transform in ("diff", "log-return"):
-        prepared[0] = np.nan  # it has no step; what is stored dates from before steps were chosen
-    return Watched(series.transform, prepared, series.statistics, series.thresholds)
+    return Watched(series.transform, series.prepared, series.statistics, series.thresholds)

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli.commands.replay import print_alerts
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
-from shiftwatch.monitor.cli.replay import print_alerts
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations
 
