@@ -70,17 +70,20 @@ def rates():
 def speed():
     print("| detector | million a second | × offline | 10 × the stream takes | state, KiB |")
     for name, noises in QUIET.items():
-        make, columns = DETECTORS[name], noises["iid"](np.random.default_rng(0), 300_000)
-        short, window = [c[:30_000] for c in columns], [c[:500] for c in columns]
+        make, columns = DETECTORS[name], noises["iid"](np.random.default_rng(0), 1_000_000)
+        tenths = list(zip(*(np.split(column, 10) for column in columns), strict=True))
+        short, window = tenths[0], [column[:500] for column in columns]
+        # The mean of all ten tenths, since explaining alarms is much of the time, and they vary.
         seconds = [
-            best(lambda make=make, part=part: make().update_many(*part))
-            for part in (short, columns)
+            best(lambda make=make, parts=parts: [make().update_many(*p) for p in parts])
+            / len(parts)
+            for parts in (tenths, [columns])
         ]
         rerun = best(lambda name=name, window=window: OFFLINE[name](*window), 10)
         detector = make()
         detector.update_many(*short)
         print(
-            f"| {name} | {0.3 / seconds[1]:.1f} | {rerun / seconds[1] * 300_000:,.0f} "
+            f"| {name} | {1 / seconds[1]:.1f} | {rerun / seconds[1] * 1e6:,.0f} "
             f"| {seconds[1] / seconds[0]:.1f} × | {len(pickle.dumps(detector)) / 1024:.0f} |"
         )
 

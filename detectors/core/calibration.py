@@ -1,6 +1,7 @@
 """Finding the threshold at which bootstrap replicates alarm as often as promised."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +16,30 @@ SHORTEST_ROUND = 10_000
 #: The factor in force counts as a round that gave this many alarms, at the promised rate.
 PRIOR_ALARMS = 8
 LARGEST_FACTOR = 6.0
+_TRUSTED_ARL, _LONGEST_REACH = 5000.0, 2.5
+_GROWTH, _MARGIN = 0.8, 0.05
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """What a factor found at a short run length becomes at a far longer one.
+
+    Rare alarms come from the longest windows and the farthest tails, where the model of the noise
+    is at its weakest. So a factor above 1 grows with the distance, and a margin is added.
+    """
+
+    reach: float
+
+    @classmethod
+    def to(cls, arl: float) -> "Extrapolation":
+        return cls(float(np.clip(np.log(arl / _TRUSTED_ARL), 0, _LONGEST_REACH)))
+
+    def apply(self, factor: float) -> float:
+        return (factor + _GROWTH * self.reach * max(factor - 1, 0)) * (1 + _MARGIN * self.reach)
+
+    def undo(self, factor: float) -> float:
+        factor /= 1 + _MARGIN * self.reach
+        return 1 + (factor - 1) / (1 + _GROWTH * self.reach) if factor > 1 else factor
 
 
 def calibrate(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from river import base
 
 from shiftwatch.detectors.core import saving
-from shiftwatch.detectors.core.calibration import calibrate
+from shiftwatch.detectors.core.calibration import Extrapolation, calibrate
 from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.memory import LONGEST_LOOK_BACK, Memory, Window
 from shiftwatch.detectors.core.thresholds import Table
@@ -119,9 +119,10 @@ class Detector(base.DriftAndWarningDetector):
         rng = np.random.default_rng([self.seed, self.n_seen])
         count_alarms = self._bootstrap(self._memory.window(self.n_seen), rng)
         if count_alarms is not None:
-            start = self._starting_threshold()
-            factor = calibrate(count_alarms, self._table(), self._arl(), self.threshold / start)
-            self.threshold = start * max(factor, self._SMALLEST_FACTOR)
+            start, extrapolation = self._starting_threshold(), self._extrapolation()
+            factor = extrapolation.undo(self.threshold / start)
+            factor = calibrate(count_alarms, self._table(), self._arl(), factor)
+            self.threshold = start * extrapolation.apply(max(factor, self._SMALLEST_FACTOR))
 
     def review(self, change: Change, *, until: int | None = None) -> Review:
         """Test a change on the observations that came after its alarm.
@@ -183,6 +184,9 @@ class Detector(base.DriftAndWarningDetector):
     def _layout(self, columns: int) -> tuple[int, int]:
         """The numbers of features and of scans for observations of this width."""
         return 1, 0
+
+    def _extrapolation(self) -> Extrapolation:
+        return Extrapolation.to(self.arl)
 
     def _arl(self) -> float:
         """The run length that each channel must have, for all together to keep `arl`."""

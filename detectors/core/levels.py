@@ -25,7 +25,7 @@ def despike(values: Floats) -> Floats:
 
 def without_steps(values: Floats, depth: int = 3) -> Floats:
     """The values around their own level, taken anew after each unmistakable step."""
-    centred, n = values - values.mean(), len(values)
+    centred, n = values - float(values.mean()), len(values)
     size = np.abs(centred).max()
     if not depth or n < 2 * _SHORTEST_LEVEL or not size:
         return centred

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from shiftwatch.detectors.core import thresholds
+from shiftwatch.detectors.core.calibration import Extrapolation
 from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.detector import WARM_UP, AlarmCounter, Detector
 from shiftwatch.detectors.core.levels import despike
@@ -79,6 +80,10 @@ class Shock(Detector):
 
     def _table(self) -> thresholds.Table:
         return thresholds.LOG_PROBABILITY
+
+    def _extrapolation(self) -> Extrapolation:
+        """None: the Pareto fit already allows for what it does not know of the far tail."""
+        return Extrapolation(0.0)
 
     def _prime(self, first: Floats) -> None:
         surprise.prime(self._memory.own["surprise"], self._standardised(first)[:, 0].copy())

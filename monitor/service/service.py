@@ -26,8 +26,9 @@ from shiftwatch.monitor.service.stream import LiveStream
 from shiftwatch.monitor.store.writer import Store
 
 _IDLE_SECONDS = 0.2
-#: Turns stop after this long, so that alerts do not wait for the commit of a long round.
-_ROUND_SECONDS = 0.15
+#: Turns stop after this long, so that alerts do not wait for the commit of a long round. Much less
+#: would not reach every one of 1000 busy streams, and those left out would wait for a second round.
+_ROUND_SECONDS = 0.4
 _HEARTBEAT_SECONDS = 2.0
 #: On a signal, this long goes to each of: snapshots, acknowledgements and notifications.
 _GRACE_SECONDS = 3.0

@@ -7,6 +7,7 @@ from scipy.stats import binom
 
 from shiftwatch.detectors import MeanShift, SequentialCusum, Shock, VarianceShift
 from shiftwatch.detectors.catalogue import DETECTORS
+from shiftwatch.detectors.core.calibration import Extrapolation
 from shiftwatch.offline.models.yardstick import FURTHER, STATIONARY, YARDSTICK
 
 LEVEL = 0.001
@@ -175,3 +176,11 @@ def test_digits_survive_a_move_to_a_far_level():
     series[5500:] += 2
     changes = MeanShift(arl=1e5).update_many(series)
     assert [c.began_index for c in changes] == pytest.approx([100, 5500], abs=3)
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.0, 1.3])
+def test_extrapolation_is_cautious_and_does_not_compound(factor):
+    assert Extrapolation.to(2000).apply(factor) == factor
+    far = Extrapolation.to(1e5)
+    assert far.apply(factor) > factor
+    assert far.undo(far.apply(factor)) == pytest.approx(factor)

@@ -13,7 +13,7 @@ from shiftwatch.monitor.web.views.timeline import coordinates
 from shiftwatch.offline.inputs import Floats, Integers
 
 #: The points in one line. Beyond this a browser slows down, and a screen shows no more.
-POINTS = 6000
+POINTS = 3000
 #: The fewest that are worth keeping around an alert.
 POINTS_AN_ALERT = 150
 
