@@ -93,7 +93,8 @@ class Cycle:
         if np.median(counts[counts > 0]) >= 3:
             sizes = moves / np.where(counts > 1, counts - 1, np.nan)
         else:
-            sizes = _surprises(mean.residuals)
+            # A shape that is mere noise, taken from sparse values, would give their sizes a cycle.
+            sizes = _surprises(mean.residuals + (0 if self.has_mean else mean.shape))
         # Each repetition is measured against itself, so that a calm year counts like a wild one.
         typical = np.nansum(sizes, axis=1) / np.maximum(np.isfinite(sizes).sum(axis=1), 1)
         if np.count_nonzero(typical) >= self.repetitions_needed:

@@ -86,10 +86,11 @@ def test_a_cycle_is_found_and_a_shift_beneath_it_is_the_one_alert(
     assert confirmed[0].after - confirmed[0].before == pytest.approx(2, abs=0.8)
 
 
-@pytest.mark.parametrize("noise", ["iid", "ar.9", "garch", "walk"])
+@pytest.mark.parametrize("noise", ["iid", "ar.9", "garch", "walk", "rare"])
 def test_no_season_is_found_where_there_is_none(noise):
     rng = np.random.default_rng(3)
-    draw = YARDSTICK.get(noise, lambda r, n: normal(r, n).cumsum())
+    others = {"walk": lambda r, n: normal(r, n).cumsum(), "rare": lambda r, n: r.random(n) // 0.98}
+    draw = (YARDSTICK | others)[noise]
     false = sum("removed" in said("season", dated(draw(rng, 2500))) for _ in range(RUNS))
     assert false <= binom.isf(0.001, RUNS, 0.02)
 
