@@ -84,8 +84,9 @@ class CurveShift(RegressionDetector, ScanningDetector):
     --------
     >>> x, noise = np.random.default_rng(0).standard_normal((2, 600))
     >>> y = np.where(np.arange(600) < 400, 1 + x, x**2) + 0.5 * noise
-    >>> 400 < CurveShift().update_many(y, x)[0].detected_index < 450
-    True
+    >>> [change] = CurveShift().update_many(y, x)
+    >>> change.quantity, change.direction, change.began_index
+    ('mean at middle values of regressor 1', 'down', 408)
     """
 
     columns_taken = (2, 2)

@@ -24,8 +24,9 @@ from shiftwatch.offline.inputs import Floats, Integers
 
 #: While the transform is undecided, an alarm prompts a decision within so many observations.
 _PROMPT = 4
-#: For so many observations after a confirmed alert was raised, the stream counts as changed.
-_LATELY = 50
+#: For so many observations after a confirmed alert was raised, the stream counts as changed;
+#: in a short stream, for the last quarter of them at most.
+_LATELY = 100
 _LARGEST_VALUE = 1e150
 
 
@@ -72,7 +73,7 @@ class Pipeline:
     @property
     def state(self) -> str:
         """One of learning, steady, warning, and changed: an alert is open or newly confirmed."""
-        recent = self.n_seen - _LATELY
+        recent = self.n_seen - min(_LATELY, self.n_seen // 4)
         for event in self.ledger.events:
             fresh = event.status == "confirmed" and event.detected_index >= recent
             if fresh or event.status == "provisional":
