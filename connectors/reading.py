@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.series import account
@@ -57,10 +55,9 @@ class Reading:
         """
         import pandas as pd
 
-        columns = {}
-        for name, stream in self._assembly.streams.items():
-            times, values = map(np.concatenate, zip(*stream.spool, strict=True))
-            turn = np.arange(len(times)) - np.searchsorted(times, times)
-            columns[name] = pd.Series(values, pd.MultiIndex.from_arrays([times, turn]))
+        from shiftwatch.connectors.alignment import by_time_and_turn
+
+        streams = self._assembly.streams
+        columns = {name: by_time_and_turn(stream.spool) for name, stream in streams.items()}
         frame = pd.DataFrame(columns).sort_index()
         return frame.set_axis(self.axis.index(frame.index.get_level_values(0)))

@@ -25,15 +25,15 @@ def join(batches: Iterable[Batch], settings: Settings) -> Iterator[Batch]:
         return
     import pandas as pd
 
+    from shiftwatch.connectors.alignment import by_time_and_turn
+
     parts: dict[str, list[Batch]] = {}
     for batch in batches:
         parts.setdefault(batch.stream, []).append(batch)
-    columns = {}
-    for name, own in parts.items():
-        times = np.concatenate([batch.times for batch in own])
-        turn = np.arange(len(times)) - np.searchsorted(times, times)  # among equal times
-        values = np.concatenate([batch.values for batch in own])
-        columns[name] = pd.Series(values, pd.MultiIndex.from_arrays([times, turn]))
+    columns = {
+        name: by_time_and_turn((batch.times, batch.values) for batch in own)
+        for name, own in parts.items()
+    }
     by_folded_name = {name.casefold(): name for name in columns}
     others = [n if n in columns else by_folded_name.get(n.casefold()) for n in settings.regressors]
     for name in columns:

@@ -114,7 +114,7 @@ class ScanningDetector(Detector):
         return Lead(channel, int(age), float(np.sign(total)), int(scans[channel]["regime"]))
 
     def _explain(self, window: Window, statistic: float) -> Alarm | None:
-        threshold, lead = self.threshold, self._lead()
+        lead = self._lead()
         start = max(window.end - lead.regime, window.first)
         positions = self._date(window, window.span(start, window.end), lead)
         began, earliest, latest = (start + position for position in positions)
@@ -127,7 +127,9 @@ class ScanningDetector(Detector):
             return None
         self._restart_features()
         described = self._describe(split, subject)
-        change = Change(window.end - 1, began, (earliest, latest), *described, statistic, threshold)
+        change = Change(
+            window.end - 1, began, (earliest, latest), *described, statistic, self.threshold
+        )
         return Alarm(change, subject, lead.sign, start)
 
     def _review(self, window: Window, position: int) -> Review:

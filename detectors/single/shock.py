@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _OWN = record(surprise=surprise.SURPRISE, tail=tail.TAIL)
 #: Observations after a shock that show whether moves of its size have become usual.
-_AFTERMATH = 20
+AFTERMATH = 20
 _EXTREME = 6.0
 
 
@@ -103,11 +103,11 @@ class Shock(Detector):
         change = self._alarms[position].change
         index = change.detected_index
         pvalue = _chance_of_one(change.statistic, min(index, tail.MEMORY))
-        later = self._standardised(window.rows[window.span(index + 1, index + 1 + _AFTERMATH)])
+        later = self._standardised(window.rows[window.span(index + 1, index + 1 + AFTERMATH)])
         if len(later) > 2 and (steps := np.diff(despike(later[:, 0]))).any():
             score = abs(window.features[index - window.first, 0]) / np.sqrt(np.mean(steps**2) / 2)
             pvalue = max(pvalue, min(2 * len(later) * float(stdtr(len(steps), -score)), 1.0))
-        return Review(pvalue, change.before, change.after, len(later), len(later) == _AFTERMATH)
+        return Review(pvalue, change.before, change.after, len(later), len(later) == AFTERMATH)
 
     def _bootstrap(self, window: Window, rng: np.random.Generator) -> AlarmCounter | None:
         # Drawn again and again, even a false shock would count many times over.

@@ -5,6 +5,7 @@ from typing import Literal
 
 from shiftwatch.detectors import Change, Review
 from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.single.shock import AFTERMATH
 from shiftwatch.monitor.pipeline.units import Units
 
 SIGNIFICANCE = 0.05
@@ -12,7 +13,7 @@ SIGNIFICANCE = 0.05
 _LOOKS = (1, 3, 9)
 #: ...and given up early if the p-value is then above these.
 _HOPELESS = (0.8, 0.3, 0.0)
-_SHORTEST_WAIT, _LONGEST_WAIT, _SHOCK_WAIT = 16, 100, 20
+_SHORTEST_WAIT, _LONGEST_WAIT = 16, 100
 #: Starts that are this close count as the same.
 _SLACK = 3
 
@@ -49,7 +50,7 @@ class Claim:
     def due(self) -> int:
         """How many observations the stream must have for the next look."""
         if self.is_shock:
-            return self.alarm_index + 1 + _SHOCK_WAIT
+            return self.alarm_index + 1 + AFTERMATH
         # A change that was slow to show is faint, and as slow to confirm.
         age = self.change.detected_index - self.change.began_index
         wait = min(max(age, _SHORTEST_WAIT), _LONGEST_WAIT) * _LOOKS[self.looks]
@@ -76,7 +77,7 @@ class Claim:
         since = shock.alarm_index - self.alarm_index
         if self.is_shock:
             return abs(since) <= 5 and size <= 1.5 * shift
-        if shock.alarm_index < self._interval()[0] - _SLACK or since > _SHOCK_WAIT:
+        if shock.alarm_index < self._interval()[0] - _SLACK or since > AFTERMATH:
             return False
         if self.detector == "variance":
             return self.change.direction == "up" and size <= 8 * self.change.after

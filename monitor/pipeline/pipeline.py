@@ -1,4 +1,4 @@
-"""The one object that replay, watch and the cluster job all drive."""
+"""The one object that replay and watch both drive."""
 
 import bisect
 import math
@@ -7,6 +7,7 @@ import numpy as np
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import Change
+from shiftwatch.detectors.core.detector import LONGEST_ARL
 from shiftwatch.detectors.core.memory import KEPT, LONGEST_LOOK_BACK
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline.bank import Bank
@@ -16,7 +17,7 @@ from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.pipeline.ledger import Ledger
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
 from shiftwatch.monitor.pipeline.preparation import CHECKPOINTS, Preparation
-from shiftwatch.monitor.pipeline.recalibration import Recalibration, Submit, run_now
+from shiftwatch.monitor.pipeline.recalibration import LONGEST_LAG, Recalibration, Submit, run_now
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import FEWEST_PER_FALSE_ALARM, Settings, no_calendar
 from shiftwatch.offline.errors import DataError
@@ -107,10 +108,8 @@ class Pipeline:
         """Start a bootstrap, unless one is running or nothing is new. See `collect`."""
         recalibration = self.recalibration
         if recalibration.running is None and recalibration.started_at < self.n_seen:
-            timed = self.schedule.count is None
-            lag = (
-                (self.n_seen - recalibration.started_at) // 10 if not (timed and self.live) else 100
-            )
+            by_wall_clock = self.live and self.schedule.count is None
+            lag = LONGEST_LAG if by_wall_clock else (self.n_seen - recalibration.started_at) // 10
             recalibration.start(self.bank.detectors, self.n_seen, self.submit, lag=lag)
 
     def collect(self) -> Outcome:
@@ -247,7 +246,7 @@ class Pipeline:
                 f"false-alarm is {self.settings.false_alarm}, which is only {arl:.0f} observations "
                 f"of {self.stream}; it must span at least {FEWEST_PER_FALSE_ALARM}."
             )
-        return float(np.clip(arl, FEWEST_PER_FALSE_ALARM, 1e9))
+        return float(np.clip(arl, FEWEST_PER_FALSE_ALARM, LONGEST_ARL))
 
     def _follow(self, preparation: Preparation, plan: list[object], outcome: Outcome) -> None:
         """Act on what the preparation has just found, given what its plan was before."""

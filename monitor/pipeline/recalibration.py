@@ -16,7 +16,7 @@ from shiftwatch.detectors import Detector
 Thresholds = dict[str, float]
 Submit = Callable[[Callable[[], Thresholds]], Future[Thresholds]]
 
-_LONGEST_LAG = 100
+LONGEST_LAG = 100
 #: A threshold that moved by less than this share has held still: the bootstrap's own noise is 3%.
 _STILL = 0.06
 _LONGEST_REST = 32
@@ -59,7 +59,7 @@ class Recalibration:
             return {name: detector.threshold for name, detector in copies.items()}
 
         if copies:
-            self.running, self.due = submit(bootstrap), n_seen + min(lag, _LONGEST_LAG)
+            self.running, self.due = submit(bootstrap), n_seen + min(lag, LONGEST_LAG)
 
     def finish(self, detectors: dict[str, Detector], *, backs_off: bool) -> Thresholds:
         """Wait for the bootstrap and move the thresholds."""

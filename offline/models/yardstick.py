@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import fftconvolve, lfilter
+from scipy.signal import lfilter
 
 from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.models.processes import autoregression, moving_average
 
 Floats = NDArray[np.float64]
 Noise = Callable[[np.random.Generator, int], Floats]
@@ -21,14 +22,6 @@ def _arma(ar: tuple[float, ...] = (), ma: tuple[float, ...] = ()) -> Noise:
         return np.asarray(series[_BURN_IN:], dtype=np.float64)
 
     return draw
-
-
-@kernel
-def _varying_ar(coefficient: Floats, shocks: Floats) -> Floats:
-    series = shocks.copy()
-    for t in range(1, len(series)):
-        series[t] += coefficient[t] * series[t - 1]
-    return series
 
 
 @kernel
@@ -50,7 +43,7 @@ def _long_memory(rng: np.random.Generator, n: int) -> Floats:
     """Fractional noise with d = 0.15."""
     lags = np.arange(1, n + 1)
     weights = np.cumprod(np.concatenate([[1.0], (lags - 1 + 0.15) / lags]))
-    return np.asarray(fftconvolve(rng.standard_normal(2 * n), weights, "valid"), dtype=np.float64)
+    return moving_average(weights, rng.standard_normal(2 * n))
 
 
 def _stochastic_volatility(rng: np.random.Generator, n: int) -> Floats:
@@ -82,10 +75,10 @@ STATIONARY: dict[str, Noise] = {
 YARDSTICK: dict[str, Noise] = STATIONARY | {
     "volstep": lambda rng, n: _arma((0.5,))(rng, n) * np.where(_turns(n, 700), 5.0, 1.0),
     "volseason": lambda rng, n: _arma((0.7,))(rng, n) * (1 + 0.6 * _cycle(n, 365)),
-    "arflip": lambda rng, n: _varying_ar(
+    "arflip": lambda rng, n: autoregression(
         np.where(_turns(n, 1000), -0.5, 0.5), rng.standard_normal(n)
     ),
-    "tvar": lambda rng, n: _varying_ar(0.75 * _cycle(n, 2000), rng.standard_normal(n)),
+    "tvar": lambda rng, n: autoregression(0.75 * _cycle(n, 2000), rng.standard_normal(n)),
 }
 
 #: Harder noises, outside the fourteen.
