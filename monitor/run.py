@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from shiftwatch import connectors
 from shiftwatch.connectors import Batch, Reading
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.alert import FIELDS, Alert
 from shiftwatch.monitor.joining import columns_to_read, join
 from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
@@ -75,9 +76,9 @@ def replay(
     time: str | None = None,
     key: str | None = None,
     date_format: str | None = None,
-    detect: str | Sequence[str] = "mean,variance,shock",
+    detect: str | Sequence[str] = defaults.DETECT,
     regressors: str | Sequence[str] = (),
-    false_alarm: int | str = 2000,
+    false_alarm: int | str = defaults.FALSE_ALARM,
     transform: str = "auto",
     season: int | str = "auto",
     recalibrate: int | str = "auto",
@@ -117,6 +118,7 @@ def replay_reading(
     *,
     keep_series: bool,
     progress: Callable[[int], None] = lambda count: None,
+    jobs: int | None = None,
 ) -> Run:
     pipelines: dict[str, Pipeline] = {}
     streams: dict[str, StreamRun] = {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.schedule.triggers import Schedule
@@ -30,9 +31,9 @@ class Settings:
     def parse(
         cls,
         *,
-        detect: str | Sequence[str] = "mean,variance,shock",
+        detect: str | Sequence[str] = defaults.DETECT,
         regressors: str | Sequence[str] = (),
-        false_alarm: int | str = 2000,
+        false_alarm: int | str = defaults.FALSE_ALARM,
         transform: str = "auto",
         season: int | str = "auto",
         recalibrate: int | str = "auto",

@@ -83,6 +83,12 @@ Format = Annotated[OutputFormat, typer.Option("--format", help="How results are 
 Seed = Annotated[
     int, typer.Option("--seed", min=0, metavar="N", help="Seeds every bootstrap, so runs repeat.")
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", min=1, metavar="N", help="Spread streams over at most N cores. By default, all."
+    ),
+]
 Report = Annotated[
     Path | None,
     typer.Option("--report", metavar="FILE.html", help="Also write a page that works offline."),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import options
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table, printable
@@ -23,8 +24,8 @@ def power(
     time: options.Time = None,
     key: options.Key = None,
     date_format: options.DateFormat = None,
-    detect: options.Detect = "mean,variance,shock",
-    false_alarm: options.FalseAlarm = "2000",
+    detect: options.Detect = defaults.DETECT,
+    false_alarm: options.FalseAlarm = defaults.FALSE_ALARM,
     transform: options.Transform = "auto",
     season: options.Season = "auto",
     recalibrate: options.Recalibrate = "auto",

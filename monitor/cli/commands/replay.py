@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import options
 from shiftwatch.monitor.cli.failures import ALERTED
 from shiftwatch.monitor.cli.options import OutputFormat
@@ -23,13 +24,14 @@ def replay(
     time: options.Time = None,
     key: options.Key = None,
     date_format: options.DateFormat = None,
-    detect: options.Detect = "mean,variance,shock",
+    detect: options.Detect = defaults.DETECT,
     regressors: options.Regressors = None,
-    false_alarm: options.FalseAlarm = "2000",
+    false_alarm: options.FalseAlarm = defaults.FALSE_ALARM,
     transform: options.Transform = "auto",
     season: options.Season = "auto",
     recalibrate: options.Recalibrate = "auto",
     seed: options.Seed = 0,
+    jobs: options.Jobs = None,
     output_format: options.Format = OutputFormat.TABLE,
     report: options.Report = None,
     fail_on_alert: options.FailOnAlert = False,
@@ -55,7 +57,9 @@ def replay(
     columns = columns_to_read(column or (), settings)
     reading = connectors.read(source, columns=columns, time=time, key=key, date_format=date_format)
     with progress_bar("replaying", reading.size) as progress:
-        run = replay_reading(reading, settings, keep_series=report is not None, progress=progress)
+        run = replay_reading(
+            reading, settings, keep_series=report is not None, progress=progress, jobs=jobs
+        )
     for sentence in run.notes:
         note(sentence)
     print_alerts(run.alerts, output_format, name_streams=len(run._streams) > 1)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import options
 from shiftwatch.monitor.cli.failures import ALERTED, BAD_INPUT, RUN_TIME_FAILURE
 from shiftwatch.monitor.cli.options import OutputFormat
@@ -88,9 +89,9 @@ def watch(
     time: options.Time = None,
     key: options.Key = None,
     date_format: options.DateFormat = None,
-    detect: options.Detect = "mean,variance,shock",
+    detect: options.Detect = defaults.DETECT,
     regressors: options.Regressors = None,
-    false_alarm: options.FalseAlarm = "2000",
+    false_alarm: options.FalseAlarm = defaults.FALSE_ALARM,
     transform: options.Transform = "auto",
     season: options.Season = "auto",
     recalibrate: options.Recalibrate = "auto",

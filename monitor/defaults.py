@@ -1,0 +1,6 @@
+"""The settings that apply when none are given. The command line imports this, so it stays light."""
+
+from typing import Final
+
+DETECT: Final = "mean,variance,shock"
+FALSE_ALARM: Final = "2000"
