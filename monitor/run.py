@@ -1,7 +1,7 @@
 """Replaying a finished series through the live pipeline."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -28,6 +28,7 @@ class StreamRun:
 
     alerts: dict[str, Alert] = field(default_factory=dict)
     preparation: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
     batches: list[Batch] = field(default_factory=list)
     traces: list[Trace] = field(default_factory=list)
@@ -120,11 +121,23 @@ def replay_reading(
     progress: Callable[[int], None] = lambda count: None,
     jobs: int | None = None,
 ) -> Run:
+    batches = join(reading.batches(), settings)
+    streams = replay_streams(batches, settings, keep_series=keep_series, progress=progress)
+    return run_of(streams, reading.notes, settings)
+
+
+def replay_streams(
+    batches: Iterable[Batch],
+    settings: Settings,
+    *,
+    keep_series: bool,
+    progress: Callable[[int], None] = lambda count: None,
+) -> dict[str, StreamRun]:
+    """Replay whole streams in this process. The Spark engine calls this on its executors."""
     pipelines: dict[str, Pipeline] = {}
     streams: dict[str, StreamRun] = {}
-    failures = []
     with ThreadPoolExecutor(1) as bootstraps:
-        for batch in join(reading.batches(), settings):
+        for batch in batches:
             name = batch.stream
             if name not in streams:
                 streams[name] = StreamRun()
@@ -140,15 +153,19 @@ def replay_reading(
                 stream.alerts.update((alert.id, alert) for alert in outcome.alerts)
                 stream.calibrations += outcome.calibrations
                 stream.traces += outcome.traces
-                failures += [f"{name}: {failure}" for failure in outcome.failures]
+                stream.failures += outcome.failures
                 progress(len(batch.times[part]))
-
-    notes = list(reading.notes)
     for name, stream in streams.items():
         pipeline = pipelines[name]
         stream.preparation, stream.n_seen = pipeline.describe(), pipeline.n_seen
         stream.state, stream.arl = pipeline.state, pipeline.arl
-        notes += [f"{name}: {sentence}" for sentence in stream.preparation]
+    return streams
+
+
+def run_of(streams: dict[str, StreamRun], notes: Sequence[str], settings: Settings) -> Run:
+    """`streams` come in the source's order, and `notes` are the reader's."""
+    preparation = [f"{name}: {text}" for name, own in streams.items() for text in own.preparation]
+    failures = [f"{name}: {text}" for name, own in streams.items() for text in own.failures]
     alerts = [alert for name in sorted(streams) for alert in streams[name].alerts.values()]
     alerts.sort(key=lambda alert: alert._ticks[0])
-    return Run(alerts, notes + failures, streams, settings)
+    return Run(alerts, [*notes, *preparation, *failures], streams, settings)
