@@ -3,18 +3,16 @@
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, SourceError
-from shiftwatch.connectors.live.follower import Follower, follow
 from shiftwatch.connectors.reading import Reading
-from shiftwatch.connectors.sources import from_data, read
+from shiftwatch.connectors.series.account import StreamSummary
+from shiftwatch.connectors.sources import read
 
 __all__ = [
     "Batch",
-    "Follower",
     "InputError",
     "Reading",
     "SourceError",
+    "StreamSummary",
     "TimeAxis",
-    "follow",
-    "from_data",
     "read",
 ]

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 
 
 class Reading:
-    """The streams of a source. `read` and `from_data` make one.
+    """The streams of a source. `read` makes one.
 
     Attributes:
         streams: The streams' names.
         axis: What their times mean.
-        size: The number of observations in all.
+        observations: How many there are in all.
         notes: Sentences on what was chosen, skipped or reordered.
         facts: How the source was understood, by topic, for people to read.
     """
@@ -31,12 +31,14 @@ class Reading:
         self._assembly = assemble(surveys, naming)
         self.streams: tuple[str, ...] = tuple(self._assembly.streams)
         self.axis: TimeAxis = self._assembly.axis
-        self.size: int = sum(stream.spool.size for stream in self._assembly.streams.values())
+        self.observations: int = sum(
+            stream.spool.size for stream in self._assembly.streams.values()
+        )
         self.notes: list[str] = account.notes(surveys, self._assembly)
         self.facts: dict[str, str] = account.facts(surveys)
 
     def __repr__(self) -> str:
-        return f"<Reading of {self.size:,} observations in {', '.join(self.streams[:5])}>"
+        return f"<Reading of {self.observations:,} observations in {', '.join(self.streams[:5])}>"
 
     def batches(self) -> Iterator[Batch]:
         """The observations, stream by stream and in time order. This can be called again."""
@@ -48,7 +50,7 @@ class Reading:
         """Each stream's span, cadence, range and counts."""
         return account.summaries(self._assembly)
 
-    def frame(self) -> pd.DataFrame:
+    def to_frame(self) -> pd.DataFrame:
         """A column for each stream, aligned on time, with NaN where a stream has no value.
 
         Where a time repeats, the streams' first observations at it share a row, then their second.

@@ -21,9 +21,9 @@ ENTRY_POINTS = "shiftwatch.sources"
 
 
 def read(
-    source: str | os.PathLike[str],
+    source: Any,
     *,
-    columns: Sequence[str] = (),
+    column: str | Sequence[str] = (),
     time: str | None = None,
     key: str | None = None,
     date_format: str | None = None,
@@ -31,8 +31,9 @@ def read(
     """Read a source to its end and check it.
 
     Args:
-        source: A path, a pattern, `-` for standard input, an http(s) address, or `scheme:...`.
-        columns: The value columns, by name or number; `all` takes every numeric one.
+        source: A path, a pattern, `-` for standard input, an http(s) address, or `scheme:...`;
+            or a list, an array, a Series or a DataFrame, in which NaN is missing.
+        column: The value column or columns, by name or number; `all` takes the numeric ones.
         time: The time column, or several with commas between; `none` counts rows.
         key: The column that names the stream in a long table; `none` keeps rows together.
         date_format: A strptime format, for dates that are ambiguous or unusual.
@@ -40,20 +41,27 @@ def read(
     Raises:
         InputError: The source or the options are at fault.
         SourceError: The source could not be reached.
+
+    >>> reading = read([3.0, float("nan"), 5.0])
+    >>> [(batch.times.tolist(), batch.values.tolist()) for batch in reading.batches()]
+    [([0, 2], [3.0, 5.0])]
     """
-    source, options = os.fspath(source), Options.of(columns, time, key, date_format)
+    options = Options.of(column, time, key, date_format)
+    if not isinstance(source, str | os.PathLike):
+        return read_data(source, "the data", options)
+    source = os.fspath(source)
     scheme = scheme_of(source)
     if scheme in SCHEMES:
         return Drained(source_class(scheme)(source, options, None), without_secrets(source))
     if scheme not in (None, "http", "https"):
-        return read_loaded(loader_of(scheme), source, options)
+        return read_data(loader_of(scheme)(source), source, options)
     return read_blobs(locate(source), options)
 
 
-def read_loaded(loader: Callable[[str], Any], source: str, options: Options) -> Reading:
+def read_data(data: Any, name: str, options: Options) -> Reading:
     from shiftwatch.connectors.tables.frames import memory_table
 
-    return _reading([memory_table(loader(source), source)], options)
+    return _reading([memory_table(data, name)], options)
 
 
 def read_blobs(blobs: Sequence[Blob], options: Options) -> Reading:
@@ -65,20 +73,6 @@ def read_blobs(blobs: Sequence[Blob], options: Options) -> Reading:
     reading = _reading(tables, options)
     reading.notes[:0] = notes
     return reading
-
-
-def from_data(
-    data: Any, *, columns: Sequence[str] = (), time: str | None = None, key: str | None = None
-) -> Reading:
-    """Read a list, an array, a Series or a DataFrame. NaN is missing; infinity is an error.
-
-    >>> reading = from_data([3.0, float("nan"), 5.0])
-    >>> [(batch.times.tolist(), batch.values.tolist()) for batch in reading.batches()]
-    [([0, 2], [3.0, 5.0])]
-    """
-    from shiftwatch.connectors.tables.frames import memory_table
-
-    return _reading([memory_table(data, "the data")], Options.of(columns, time, key, None))
 
 
 def scheme_of(source: str) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
 
@@ -46,7 +46,7 @@ class Alert:
     before: float
     after: float
     pvalue: float | None
-    #: The times of detection, of the start, and of both ends of the start's interval.
+    # Private, as users have the properties. The rest of the monitor has `ticks_of` and `axis_of`.
     _ticks: tuple[int, int, int, int]
     _axis: TimeAxis
     _is_fraction: bool
@@ -75,6 +75,23 @@ class Alert:
 
     def __repr__(self) -> str:
         return f"<Alert {self.stream}: {self}>"
+
+
+class Ticks(NamedTuple):
+    """The times of an alert: of its detection, its start, and both ends of the start's interval."""
+
+    detected: int
+    began: int
+    earliest: int
+    latest: int
+
+
+def ticks_of(alert: Alert) -> Ticks:
+    return Ticks(*alert._ticks)
+
+
+def axis_of(alert: Alert) -> TimeAxis:
+    return alert._axis
 
 
 def phrases(alert: Alert) -> tuple[str, str, str, str, str]:

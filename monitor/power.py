@@ -36,17 +36,19 @@ _CHANGES: dict[tuple[str, float], Callable[[Floats, float], Floats]] = {
 class Catch:
     """A mean moves by `size` deviations, a deviation is multiplied by it, a shock is that large."""
 
-    change: str
+    kind: str
     size: float
-    found: float
+    #: The share of trials in which it was found.
+    power: float
     #: None if fewer than half the trials found it.
     median_delay: int | None
 
 
 @dataclass(frozen=True)
 class Power:
-    deviation: float
-    promised_arl: float
+    sigma: float
+    #: The promised observations per false alert.
+    arl: float
     false_alerts: int
     observations: int
     catches: list[Catch]
@@ -57,7 +59,11 @@ class Power:
         return float(-np.expm1(-HORIZON * self.false_alerts / self.observations))
 
     @property
-    def arl_between(self) -> tuple[float, float]:
+    def measured_arl(self) -> float:
+        return self.observations / self.false_alerts if self.false_alerts else np.inf
+
+    @property
+    def measured_arl_between(self) -> tuple[float, float]:
         """An exact 95% interval for the observations per false alert."""
         most = float(gammaincinv(self.false_alerts + 1, 0.975))
         fewest = float(gammaincinv(self.false_alerts, 0.025)) if self.false_alerts else 0.0

@@ -1,6 +1,5 @@
 """Replaying a finished series through the live pipeline."""
 
-import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from shiftwatch import connectors
 from shiftwatch.connectors import Batch, Reading
 from shiftwatch.monitor import defaults
-from shiftwatch.monitor.alert import FIELDS, Alert
+from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
 from shiftwatch.monitor.joining import columns_to_read, join
 from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
@@ -70,6 +69,11 @@ class Run:
         return "\n".join(lines) or "No alerts."
 
 
+def streams_of(run: Run) -> dict[str, StreamRun]:
+    """The inside of a run, by stream, for the rest of the monitor."""
+    return run._streams
+
+
 def replay(
     source: Any,
     *,
@@ -104,12 +108,7 @@ def replay(
         seed=seed,
     )
     columns = columns_to_read([column] if isinstance(column, str) else column, settings)
-    if isinstance(source, str | os.PathLike):
-        reading = connectors.read(
-            os.fspath(source), columns=columns, time=time, key=key, date_format=date_format
-        )
-    else:
-        reading = connectors.from_data(source, columns=columns, time=time, key=key)
+    reading = connectors.read(source, column=columns, time=time, key=key, date_format=date_format)
     return replay_reading(reading, settings, keep_series=True)
 
 
@@ -167,5 +166,5 @@ def run_of(streams: dict[str, StreamRun], notes: Sequence[str], settings: Settin
     preparation = [f"{name}: {text}" for name, own in streams.items() for text in own.preparation]
     failures = [f"{name}: {text}" for name, own in streams.items() for text in own.failures]
     alerts = [alert for name in sorted(streams) for alert in streams[name].alerts.values()]
-    alerts.sort(key=lambda alert: alert._ticks[0])
+    alerts.sort(key=lambda alert: ticks_of(alert).detected)
     return Run(alerts, [*notes, *preparation, *failures], streams, settings)

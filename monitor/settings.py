@@ -43,7 +43,7 @@ class Settings:
 
         names, others = _names(detect), _names(regressors)
         for name in names or [""]:
-            _choose("detect", name, DETECTORS)
+            require_choice("detect", name, DETECTORS)
             low, high = DETECTORS[name].columns_taken
             if high > 1 and not low <= 1 + len(others) <= high:
                 count = f"{low - 1}" + f" to {high - 1}" * (high > low)
@@ -56,9 +56,11 @@ class Settings:
                 "none of the detectors uses regressors; add regression, correlation, coefficient "
                 "or curve to --detect."
             )
-        _choose("transform", transform, TRANSFORMS)
+        require_choice("transform", transform, TRANSFORMS)
         if not (durations.seconds(str(season)) or (durations.count(str(season)) or 0) >= 2):
-            _choose("season", season, SEASONS, ", or a period such as 12 (observations) or 14d")
+            require_choice(
+                "season", season, SEASONS, ", or a period such as 12 (observations) or 14d"
+            )
         per_alarm = durations.count(str(false_alarm)) or 0
         in_range = FEWEST_PER_FALSE_ALARM <= per_alarm <= MOST_PER_FALSE_ALARM
         if not (in_range or durations.seconds(str(false_alarm))):
@@ -101,7 +103,7 @@ def _names(given: str | Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for name in names if name))
 
 
-def _choose(option: str, value: Any, choices: Collection[str], otherwise: str = "") -> None:
+def require_choice(option: str, value: Any, choices: Collection[str], otherwise: str = "") -> None:
     if not isinstance(value, str) or value not in choices:
         close = get_close_matches(str(value).lower(), choices, n=1)
         guess = f" Did you mean {close[0]}?" if close else ""

@@ -12,23 +12,36 @@ if TYPE_CHECKING:
     from shiftwatch.offline.cusum.classical import classical_cusum
     from shiftwatch.offline.cusum.robust import robust_cusum
     from shiftwatch.offline.cusum.self_normalized import self_normalized_cusum
-    from shiftwatch.offline.cusum.sequential import sequential_cusum
+    from shiftwatch.offline.cusum.sequential import SequentialTest, sequential_cusum
     from shiftwatch.offline.cusum.shao_zhang import shao_zhang_test
     from shiftwatch.offline.cusum.weighted import weighted_cusum
     from shiftwatch.offline.errors import DataError
     from shiftwatch.offline.parametric.jump import jump_test
     from shiftwatch.offline.parametric.likelihood_ratio import likelihood_ratio_test
     from shiftwatch.offline.parametric.polynomial import polynomial_break_test
-    from shiftwatch.offline.regression.arx import time_varying_arx
-    from shiftwatch.offline.regression.curve import curve_cusum
-    from shiftwatch.offline.regression.intervals import contrast_interval, mean_interval
+    from shiftwatch.offline.regression.arx import VaryingRegression, time_varying_arx
+    from shiftwatch.offline.regression.curve import CurveTest, curve_cusum
+    from shiftwatch.offline.regression.hypothesis import RegressionTest
+    from shiftwatch.offline.regression.intervals import Interval, contrast_interval, mean_interval
     from shiftwatch.offline.regression.trend import trend_inference
-    from shiftwatch.offline.regression.unit_root import unit_root_test
+    from shiftwatch.offline.regression.unit_root import UnitRootTest, unit_root_test
     from shiftwatch.offline.regression.wald import kvb_wald, self_normalized_wald
+    from shiftwatch.offline.results import BreakTest, Result
+    from shiftwatch.offline.segmentation.breaks import Break, Segmentation
     from shiftwatch.offline.segmentation.segment import segment
 
 __all__ = [
+    "Break",
+    "BreakTest",
+    "CurveTest",
     "DataError",
+    "Interval",
+    "RegressionTest",
+    "Result",
+    "Segmentation",
+    "SequentialTest",
+    "UnitRootTest",
+    "VaryingRegression",
     "autocovariance_cusum",
     "classical_cusum",
     "contrast_interval",
@@ -52,7 +65,17 @@ __all__ = [
 
 # Loaded on first use, so that importing one submodule does not import them all.
 _HOMES = {
+    "Break": "segmentation.breaks",
+    "BreakTest": "results",
+    "CurveTest": "regression.curve",
     "DataError": "errors",
+    "Interval": "regression.intervals",
+    "RegressionTest": "regression.hypothesis",
+    "Result": "results",
+    "Segmentation": "segmentation.breaks",
+    "SequentialTest": "cusum.sequential",
+    "UnitRootTest": "regression.unit_root",
+    "VaryingRegression": "regression.arx",
     "autocovariance_cusum": "cusum.autocovariance",
     "classical_cusum": "cusum.classical",
     "contrast_interval": "regression.intervals",

@@ -127,9 +127,9 @@ def require_noise(residuals: Floats, values: Floats, model: str) -> None:
         raise DataError(f"{model} fits the series exactly; a test needs some noise around it.")
 
 
-def require_choice(name: str, value: object, choices: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise DataError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+def require_choice(name: str, value: object, choices: Collection[str | None]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        raise DataError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}.")
 
 
 def require_count(name: str, value: object, low: int, high: int | None = None) -> int:

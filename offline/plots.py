@@ -90,15 +90,15 @@ def null_distribution(figure: "Figure", row: int, draws: Floats, statistic: floa
     line(figure, row, [statistic, statistic], [0, counts.max()], "statistic", ALERT)
 
 
-def break_test(result: "BreakTest", more: Sequence[str] = ()) -> "Figure":
+def break_test(result: "BreakTest", sample: Sample, more: Sequence[str] = ()) -> "Figure":
     """The series and the test's path, with empty panels below for ``more`` captions."""
     title = f"{result.method}: p = {result.pvalue:.2g}"
     figure = panels(title, ["Series", "Evidence for a break", *more], same_axis=not more)
-    axis = result.sample.axis()
-    data(figure, result.sample)
+    axis = sample.axis()
+    data(figure, sample)
     firm = result.pvalue <= 0.05
     name = "break" if firm else "likeliest date, not significant"
-    date_mark(figure, result.sample, result.break_index, name, firm=firm)
+    date_mark(figure, sample, result.break_index, name, firm=firm)
     line(figure, 2, axis, result.path, "path")
     level = [result.critical_value] * 2
     line(figure, 2, axis[[0, -1]], level, "5% critical value", ALERT, dash="dash")

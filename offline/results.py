@@ -1,6 +1,6 @@
 """What the methods return."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import InitVar, dataclass, field, fields
 from datetime import datetime
 from textwrap import indent
 from typing import TYPE_CHECKING, Any
@@ -41,12 +41,21 @@ class Result:
     """The answer of a method. Fields declared with ``repr=False`` stay out of the summary."""
 
     method: str
-    sample: Sample = field(repr=False)
+    sample: InitVar[Sample]
+    _sample: Sample = field(init=False, repr=False)
+
+    def __post_init__(self, sample: Sample) -> None:
+        object.__setattr__(self, "_sample", sample)
+
+    @property
+    def observations(self) -> int:
+        """How many the method was given."""
+        return len(self._sample)
 
     def to_dict(self) -> dict[str, Any]:
         """The summary's fields, without those that do not apply."""
         shown = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
-        shown["n_obs"] = len(self.sample)
+        shown["observations"] = self.observations
         return {name: value for name, value in shown.items() if value is not None}
 
     def plot(self) -> "Figure":
@@ -54,7 +63,10 @@ class Result:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return summary(self.to_dict())
+        shown = self.to_dict()
+        if self._sample.labels is None:  # these would only repeat the indexes
+            shown = {name: value for name, value in shown.items() if not name.endswith("_at")}
+        return summary(shown)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -62,29 +74,30 @@ class BreakTest(Result):
     """A test of no change against a change at an unknown date.
 
     ``break_index`` is the first observation of the new regime, and is the likeliest date whether
-    or not the test rejects. ``path[i]`` is the evidence for a break at ``i``, NaN where the test
-    does not look. ``critical_value`` is for the 5% level. ``before`` and ``after`` are the tested
-    quantity on each side, when that is a single number.
+    or not the test rejects; ``break_at`` is its pandas label, or the index again. ``path[i]`` is
+    the evidence for a break at ``i``, NaN where the test does not look. ``critical_value`` is for
+    the 5% level. ``before`` and ``after`` are the tested quantity on each side, when that is a
+    single number.
     """
 
     statistic: float
     pvalue: float
     critical_value: float
     break_index: int
-    break_label: Any = field(init=False, default=None)
+    break_at: Any = field(init=False)
     before: float | None = None
     after: float | None = None
     window: int | None = None
     bandwidth: float | None = None
     path: Floats = field(repr=False)
 
-    def __post_init__(self) -> None:
-        if self.sample.labels is not None:
-            object.__setattr__(self, "break_label", self.sample.label(self.break_index))
+    def __post_init__(self, sample: Sample) -> None:
+        super().__post_init__(sample)
+        object.__setattr__(self, "break_at", sample.label(self.break_index))
 
     def plot(self) -> "Figure":
         """The series above, and the test's path with its critical value below."""
-        return plots.break_test(self)
+        return plots.break_test(self, self._sample)
 
 
 def place(path: Floats, first: int, length: int) -> Floats:

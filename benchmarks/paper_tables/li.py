@@ -9,7 +9,7 @@ from shiftwatch import offline
 from shiftwatch.offline.models import li
 
 INTERVALS = {
-    "SN": "asymptotic",
+    "SN": None,
     "WB": "wild",
     "ST": "stationary",
     "BB": "block",
@@ -62,7 +62,7 @@ INPUT_TEST = {
 def covers(model, block, rng):
     series = li.modulated(rng, 120, *model)
     intervals = [
-        offline.mean_interval(series, method=method, block=block, n_boot=N_BOOT, rng=rng)
+        offline.mean_interval(series, bootstrap=method, block=block, n_boot=N_BOOT, rng=rng)
         for method in INTERVALS.values()
     ]
     return [each.lower <= 0 <= each.upper for each in intervals]

@@ -12,7 +12,7 @@ from shiftwatch.connectors.live.address import without_secrets
 from shiftwatch.connectors.live.source import Delivery, Position, joined
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
-from shiftwatch.connectors.sources import loader_of, read_blobs, read_loaded, scheme_of
+from shiftwatch.connectors.sources import loader_of, read_blobs, read_data, scheme_of
 
 
 class PolledTable(Feed):
@@ -50,7 +50,7 @@ class PolledTable(Feed):
 
     def _read(self) -> Reading:
         if self._loader:
-            return read_loaded(self._loader, self._source, self._options)
+            return read_data(self._loader(self._source), self._source, self._options)
         body = web.get(self._source, {}, bytes)
         file_name = PurePosixPath(urlsplit(self._source).path).name or "data"
         name = without_secrets(self._source).partition("?")[0]

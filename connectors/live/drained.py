@@ -48,7 +48,7 @@ class Drained(Reading):
         self.axis = next(iter(self._axes.values()))
         self._assembly = Assembly(self.axis, streams, {stream: [] for stream in streams})
         self.streams = tuple(streams)
-        self.size = sum(stream.spool.size for stream in streams.values())
+        self.observations = sum(stream.spool.size for stream in streams.values())
         self.facts = {"source": name}
 
     def batches(self) -> Iterator[Batch]:

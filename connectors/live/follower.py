@@ -4,7 +4,7 @@ import io
 import os
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from types import TracebackType
 
@@ -40,20 +40,8 @@ _ROWS_TO_BE_SURE = 5
 _ROWS_TO_GIVE_UP = 100
 
 
-def follow(
-    source: str | os.PathLike[str],
-    *,
-    columns: Sequence[str] = (),
-    time: str | None = None,
-    key: str | None = None,
-    date_format: str | None = None,
-) -> "Follower":
-    """Follow a text file as it grows, or standard input (`-`). The options are those of `read`."""
-    return Follower(os.fspath(source), Options.of(columns, time, key, date_format))
-
-
 class Follower:
-    """Hands over the observations of a growing source, each once. `follow` makes one."""
+    """Hands over the observations of a growing source, each once."""
 
     def __init__(self, source: str, options: Options) -> None:
         self._options = options

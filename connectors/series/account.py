@@ -15,13 +15,13 @@ _STREAMS_NOTED = 3
 class StreamSummary:
     """A stream at a glance. `first` and `last` are ticks."""
 
-    name: str
-    size: int
+    stream: str
+    observations: int
     first: int
     last: int
     cadence: str
-    low: float
-    high: float
+    lowest: float
+    highest: float
     missing: int
     repeats: int
 

@@ -1,6 +1,7 @@
 """The command line. Commands import what is heavy only when they run, so --help is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -23,6 +24,23 @@ app = typer.Typer(
 )
 for command in (replay, watch, segment, test, power, read, alerts, serve):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"shiftwatch {version('shiftwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -75,7 +75,7 @@ def read_finished(
     if explaining and layout.get("key"):
         raise SettingsError("--regressors needs a column for each variable, and --key has none.")
     wanted = [*columns, *explaining] if columns else ["all"] * bool(explaining or joint)
-    reading = connectors.read(source, columns=wanted, **layout)
+    reading = connectors.read(source, column=wanted, **layout)
     for sentence in reading.notes:
         note(sentence)
     explaining = [_stream_named(reading, name) for name in explaining]
@@ -89,7 +89,7 @@ def read_finished(
     for batch in reading.batches():
         ticks[batch.stream].append(batch.times)
 
-    frame, streams = reading.frame(), []
+    frame, streams = reading.to_frame(), []
     for names in [responses] if joint else [[name] for name in responses]:
         table = frame.loc[frame[names[0]].notna().to_numpy(), names + explaining].copy()
         chosen = _chosen(table[names[0]]) if transform is Transform.AUTO else transform

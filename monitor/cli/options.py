@@ -93,3 +93,7 @@ Report = Annotated[
     Path | None,
     typer.Option("--report", metavar="FILE.html", help="Also write a page that works offline."),
 ]
+StoredState = Annotated[
+    Path, typer.Option("--state", metavar="FILE", help="The state file that watch keeps.")
+]
+USUAL_STATE = Path("shiftwatch.db")

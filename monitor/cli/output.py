@@ -41,7 +41,7 @@ class RowWriter:
             if self._csv is None:
                 print(json.dumps({field: _json_value(row[field]) for field in self._fields}))
             else:
-                self._csv.writerow([csv_cell(row[field]) for field in self._fields])
+                self._csv.writerow([csv_cell(_json_value(row[field])) for field in self._fields])
         sys.stdout.flush()
 
 

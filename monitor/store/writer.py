@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.alert import Alert, to_state
+from shiftwatch.monitor.alert import Alert, axis_of, ticks_of, to_state
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store import database, runs
@@ -214,14 +214,14 @@ class Store:
         return (row[0], json.loads(row[1])) if row else (None, [])
 
     def save_alert(self, alert: Alert, told: Collection[str]) -> None:
-        rate = alert._axis.ticks_per_second
+        rate = axis_of(alert).ticks_per_second
         self._run(
             "INSERT INTO alerts (id, stream, detector, status, moment, alert, told, updated_at) "
             "VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET "
             "(detector, status, alert, told, updated_at) = (excluded.detector, excluded.status, "
             "excluded.alert, excluded.told, excluded.updated_at)",
             *(alert.id, alert.stream, alert.detector, alert.status),
-            alert._ticks[0] / rate if rate else None,
+            ticks_of(alert).detected / rate if rate else None,
             *(json.dumps(to_state(alert)), json.dumps(sorted(told)), time.time()),
         )
         self._run(

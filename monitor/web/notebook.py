@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from plotly.graph_objects import Figure
 
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.run import Run
+from shiftwatch.monitor.run import Run, streams_of
 from shiftwatch.monitor.web.views.canvas import Palette, literal
 from shiftwatch.monitor.web.views.chart import chart
 from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT
@@ -29,7 +29,7 @@ _TITLE, _LEGEND = 48, 64
 
 
 def plot(run: Run, stream: str | None) -> Figure:
-    streams = run._streams
+    streams = streams_of(run)
     if stream is None:
         stream = max(streams, key=lambda name: _standing(run, name))
     elif stream not in streams:
@@ -55,4 +55,4 @@ def plot(run: Run, stream: str | None) -> Figure:
 
 
 def _standing(run: Run, name: str) -> int:
-    return sum(alert.status != "retracted" for alert in run._streams[name].alerts.values())
+    return sum(alert.status != "retracted" for alert in streams_of(run)[name].alerts.values())

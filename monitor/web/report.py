@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from shiftwatch.monitor.run import Run
+from shiftwatch.monitor.run import Run, streams_of
 from shiftwatch.monitor.web.destination import check_destination, write_whole
 from shiftwatch.monitor.web.export import COLUMNS, alert_row, csv_line
 from shiftwatch.monitor.web.page import packed, page, plotly_script, to_json
@@ -18,8 +18,8 @@ _FEWEST_POINTS = 100
 
 
 def write_run_report(run: Run, file: Path) -> None:
-    records = (record_of(name, stream) for name, stream in run._streams.items())
-    write_report(file, records, len(run._streams), map(Entry, reversed(run.alerts)))
+    records = (record_of(name, stream) for name, stream in streams_of(run).items())
+    write_report(file, records, len(streams_of(run)), map(Entry, reversed(run.alerts)))
 
 
 def write_report(

@@ -19,7 +19,7 @@ class SequentialTest(BreakTest):
 
     training: int
     detected_index: int | None
-    detected_label: Any
+    detected_at: Any
 
 
 def sequential_cusum(
@@ -72,5 +72,5 @@ def sequential_cusum(
         path=place(path, m, n),
         training=m,
         detected_index=stop if len(crossings) else None,
-        detected_label=sample.label(stop) if len(crossings) and sample.labels is not None else None,
+        detected_at=sample.label(stop) if len(crossings) else None,
     )

@@ -47,7 +47,7 @@ class CurveTest(BreakTest):
 
     def plot(self) -> "Figure":
         """The series, the test's path, and the curves before and after."""
-        figure = plots.break_test(self, ["The regression curve"])
+        figure = plots.break_test(self, self._sample, ["The regression curve"])
         plots.line(figure, 3, self.grid, self.curve_before, "before", plots.DATA)
         plots.line(figure, 3, self.grid, self.curve_after, "after", plots.ALERT)
         return figure
@@ -55,7 +55,7 @@ class CurveTest(BreakTest):
 
 def curve_cusum(
     series: ArrayLike,
-    regressor: ArrayLike,
+    regressors: ArrayLike,
     *,
     estimator: Literal["nadaraya-watson", "local-linear"] = "nadaraya-watson",
     statistic: Literal["sum-of-squares", "supremum"] = "sum-of-squares",
@@ -65,7 +65,7 @@ def curve_cusum(
     n_boot: int = 500,
     rng: Seed = None,
 ) -> CurveTest:
-    """Test that the curve of ``series`` on one ``regressor`` stays the same.
+    """Test that the curve of ``series`` on ``regressors``, which is one column, stays the same.
 
     Yang, Li and Zhang. ``bandwidth`` is the Epanechnikov kernel's, in the regressor's units; by
     default it maximises itself times the statistic, and each permutation repeats that choice.
@@ -84,7 +84,7 @@ def curve_cusum(
     require_choice("estimator", estimator, ("nadaraya-watson", "local-linear"))
     require_choice("statistic", statistic, ("sum-of-squares", "supremum"))
     sample = as_series(series, at_least=FEWEST_OBSERVATIONS)
-    x = as_curve_regressor(regressor, sample)
+    x = as_curve_regressor(regressors, sample)
     n = len(sample)
     block = _memory(x) if block is None else require_count("block", block, 1, n // 5)
     grid = np.linspace(np.quantile(x, 0.05), np.quantile(x, 0.95), _GRID_POINTS)

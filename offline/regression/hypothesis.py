@@ -41,10 +41,10 @@ class RegressionTest(Result):
         """The series with its fit, and the residuals."""
         title = f"{self.method}: p = {self.pvalue:.2g} for {self.hypothesis}"
         figure = plots.panels(title, ["Series and fit", "Residuals"])
-        plots.data(figure, self.sample)
-        plots.line(figure, 1, self.sample.axis(), self.fitted, "fit")
-        residuals = self.sample.values - self.fitted
-        plots.line(figure, 2, self.sample.axis(), residuals, "residuals", plots.QUIET, width=1)
+        plots.data(figure, self._sample)
+        plots.line(figure, 1, self._sample.axis(), self.fitted, "fit")
+        residuals = self._sample.values - self.fitted
+        plots.line(figure, 2, self._sample.axis(), residuals, "residuals", plots.QUIET, width=1)
         return figure
 
 

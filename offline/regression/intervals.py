@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 _TITLES = {
     "wild": "self-normalised wild bootstrap",
-    "asymptotic": "self-normalised limit",
+    None: "self-normalised limit",
     "stationary": "the limit for stationary noise",
     "block": "block bootstrap",
     "studentized-block": "studentised block bootstrap",
@@ -59,8 +59,8 @@ class Interval(Result):
             f"{self.estimate:.4g}, {self.level:.0%} interval {self.lower:.4g} to {self.upper:.4g}"
         )
         figure = plots.panels(self.method, [span])
-        axis = self.sample.axis()
-        plots.data(figure, self.sample)
+        axis = self._sample.axis()
+        plots.data(figure, self._sample)
         if np.ptp(self.fitted) == 0:
             plots.band(figure, 1, axis[[0, -1]], [self.lower] * 2, [self.upper] * 2, "interval")
         plots.line(figure, 1, axis, self.fitted, "mean")
@@ -71,24 +71,24 @@ def mean_interval(
     series: ArrayLike,
     *,
     level: float = 0.95,
-    method: Literal["wild", "asymptotic", "stationary", "block", "studentized-block"] = "wild",
+    bootstrap: Literal["wild", "stationary", "block", "studentized-block"] | None = "wild",
     block: int | None = None,
     n_boot: int = 2000,
     rng: Seed = None,
 ) -> Interval:
     """An interval for the mean of dependent noise whose scale changes.
 
-    Li (2013), sections 3.2 and 3.3: self-normalised, with "wild" bootstrap or "asymptotic"
-    quantiles. The other three methods are the baselines, which assume stationarity.
+    Li (2013), sections 3.2 and 3.3: self-normalised, with the "wild" bootstrap or, for None, the
+    limiting law. The other three are the baselines, which assume stationarity.
 
     >>> noise = np.random.default_rng(0).standard_normal(240) * np.repeat([1, 3], 120)
     >>> result = mean_interval(5 + noise, rng=0)
     >>> 4 < result.lower < 5 < result.upper < 6
     True
     """
-    require_choice("method", method, _TITLES)
+    require_choice("bootstrap", bootstrap, _TITLES)
     sample = as_series(series, at_least=20)
-    return _interval("Mean", sample, [], np.ones(1), level, method, block, n_boot, rng)
+    return _interval("Mean", sample, [], np.ones(1), level, bootstrap, block, n_boot, rng)
 
 
 def contrast_interval(
@@ -97,7 +97,7 @@ def contrast_interval(
     *,
     weights: ArrayLike | None = None,
     level: float = 0.95,
-    method: Literal["wild", "asymptotic"] = "wild",
+    bootstrap: Literal["wild"] | None = "wild",
     block: int | None = None,
     n_boot: int = 2000,
     rng: Seed = None,
@@ -112,7 +112,7 @@ def contrast_interval(
     >>> 1.2 < result.lower < 2 < result.upper < 2.5
     True
     """
-    require_choice("method", method, ("wild", "asymptotic"))
+    require_choice("bootstrap", bootstrap, ("wild", None))
     sample = as_series(series, at_least=20)
     splits = sample.positions(breaks, "breaks")
     if not splits or np.diff([0, *splits, len(sample)]).min() < 5:
@@ -125,7 +125,7 @@ def contrast_interval(
     if len(contrast) != len(splits) + 1 or not contrast.any():
         raise DataError(f"weights needs {len(splits) + 1} numbers, one a period, not all zero.")
     return _interval(
-        "Contrast of means", sample, splits, contrast, level, method, block, n_boot, rng
+        "Contrast of means", sample, splits, contrast, level, bootstrap, block, n_boot, rng
     )
 
 
@@ -135,7 +135,7 @@ def _interval(
     splits: list[int],
     weights: Floats,
     level: float,
-    method: str,
+    bootstrap: str | None,
     block: int | None,
     n_boot: int,
     rng: Seed,
@@ -156,25 +156,25 @@ def _interval(
         rows = resample_blocks(generator, count, residuals, size, overlap=False)
         used = rows.shape[1]
         rows -= residuals[:used].mean()
-        spread = variance if method == "block" else from_blocks(rows, size)
+        spread = variance if bootstrap == "block" else from_blocks(rows, size)
         return np.asarray(used * rows.mean(axis=1) ** 2 / spread)
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        if method in ("wild", "asymptotic"):
+        if bootstrap in ("wild", None):
             error = float(np.sqrt(_contrasts(residuals[None], bounds, weights, size)[0, 1]))
         else:
             variance = from_blocks(residuals, size)
             error = float(np.sqrt(variance / n))
         require_scale(error / (residuals.std() * np.abs(weights).max()), size)
         law = laws.chi_squared(1)
-        if method == "wild":
+        if bootstrap == "wild":
             law = empirical_law(sign_replicates(pivots, residuals, n_boot, rng))
-        elif "block" in method:
+        elif bootstrap in ("block", "studentized-block"):
             law = empirical_law(replicate(block_pivots, n_boot, n, rng))
     estimate = float(weights @ means)
     reach = error * float(np.sqrt(law.critical_value(1 - level)))
     return Interval(
-        method=f"{name}, by {_TITLES[method]}",
+        method=f"{name}, by {_TITLES[bootstrap]}",
         sample=sample,
         estimate=estimate,
         lower=estimate - reach,

@@ -52,7 +52,7 @@ class UnitRootTest(Result):
         """The series, and the statistic among its replicates under a unit root."""
         captions = ["Series", "The statistic under a unit root"]
         figure = plots.panels(f"{self.method}: p = {self.pvalue:.2g}", captions, same_axis=False)
-        plots.data(figure, self.sample)
+        plots.data(figure, self._sample)
         plots.null_distribution(figure, 2, self.replicates, self.statistic)
         return figure
 

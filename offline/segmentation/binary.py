@@ -11,7 +11,7 @@ from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats, Sample
 from shiftwatch.offline.regression.curve import FEWEST_OBSERVATIONS, curve_cusum, regression_curve
 from shiftwatch.offline.results import BreakTest
-from shiftwatch.offline.segmentation.breaks import Break
+from shiftwatch.offline.segmentation.breaks import Break, dated_break
 from shiftwatch.offline.segmentation.dating import (
     STEP_LIMIT,
     noisier_side,
@@ -119,7 +119,5 @@ def _describe(
         power = 0.5 if kind == "variance" else 1
         before, after = (float(values[side].mean() ** power) for side in sides)
         interval = (start + first, start + last)
-        breaks.append(
-            Break(kind, split, sample.label(split), interval, before, after, found[split])
-        )
+        breaks.append(dated_break(sample, kind, split, interval, before, after, found[split]))
     return breaks, fitted

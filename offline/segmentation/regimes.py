@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from shiftwatch.offline.inputs import Floats, Sample
-from shiftwatch.offline.segmentation.breaks import Break
+from shiftwatch.offline.segmentation.breaks import Break, dated_break
 from shiftwatch.offline.segmentation.dating import (
     BEND_LIMIT,
     STEP_LIMIT,
@@ -102,7 +102,7 @@ def _date(sample: Sample, search: Search, triple: tuple[int, int, int], pvalue: 
             kind, local = "slope", int(np.argmin(bends))
             between = plausible_dates(bends, local, BEND_LIMIT * noise)
     index, interval = start + local, (start + between[0], start + between[1])
-    return Break(kind, index, sample.label(index), interval, np.nan, np.nan, pvalue)
+    return dated_break(sample, kind, index, interval, np.nan, np.nan, pvalue)
 
 
 def _variance_breaks(
@@ -138,14 +138,14 @@ def _variance_breaks(
         before, after = deviations(
             shocks * residuals.std() if wanders else residuals, (start, split, end)
         )
-        interval, label = (start + first, start + last), sample.label(split)
-        breaks.append(Break("variance", split, label, interval, before, after, found[split]))
+        interval = start + first, start + last
+        breaks.append(dated_break(sample, "variance", split, interval, before, after, found[split]))
     return breaks
 
 
 def _aligned(spread: Break, means: list[Break]) -> Break:
     """A variance that changes about when the mean does is taken to change with it."""
-    first, last = spread.began_between
+    first, last = spread.began_index_between
     near = [each for each in means if first <= each.began_index <= last]
     if not near:
         return spread

@@ -1,5 +1,7 @@
 """Taking out a seasonal cycle, which would otherwise pass for breaks or for slow noise."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
@@ -45,24 +47,29 @@ class Season:
         return cycle, float(fdtrc(len(coefficients), max(len(local) - len(coefficients), 1), ratio))
 
 
-def find_seasons(sample: Sample, values: Floats, season: float | str | None) -> list[Season]:
+def find_seasons(sample: Sample, values: Floats, season: float | timedelta | str) -> list[Season]:
     """The cycle asked for or, at "auto", those that are evident."""
     n = len(sample)
-    if season is None:
+    if season in (None, "none"):
         return []
-    if not isinstance(season, str):
+    if not isinstance(season, str | timedelta):
         return [
             _of_period(n, require_between("season", season, 2, n / _FEWEST_CYCLES, closed=True))
         ]
-    require_choice("season, unless a period or None,", season, ("auto", *_CALENDAR_DAYS))
-    calendar = _calendar(sample)
+    if isinstance(season, timedelta):
+        days = season / timedelta(days=1)
+        lengths = {f"{days:g}-day": require_between("the season's days", days, 0, np.inf)}
+    else:
+        require_choice("season, unless a period,", season, ("auto", "none", *_CALENDAR_DAYS))
+        lengths = _CALENDAR_DAYS if season == "auto" else {season: _CALENDAR_DAYS[season]}
+    calendar = _calendar(sample, lengths)
     if season != "auto":
-        if not (asked := [each for each in calendar or [] if each.name == season]):
+        if not calendar:
             raise DataError(
-                f"a {season} season needs dated observations, in order, two or more in each of "
-                f"{_FEWEST_CYCLES} cycles; or give its period in observations."
+                f"a {next(iter(lengths))} season needs dated observations, in order, two or more "
+                f"in each of {_FEWEST_CYCLES} cycles; or give its period in observations."
             )
-        return asked
+        return calendar
     if calendar is not None:
         evident: list[Season] = []
         for candidate in calendar:  # shortest first, or it would pass for noise in the longer
@@ -89,8 +96,8 @@ def _of_period(n: int, period: float) -> Season:
     return Season(f"period {period:g}", np.arange(n) / period)
 
 
-def _calendar(sample: Sample) -> list[Season] | None:
-    """The calendar's cycles that the dates can show; None without dates."""
+def _calendar(sample: Sample, lengths: dict[str, float]) -> list[Season] | None:
+    """Of cycles with these lengths in days, those that the dates can show; None without dates."""
     times = sample.labels
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
@@ -98,5 +105,5 @@ def _calendar(sample: Sample) -> list[Season] | None:
         return None
     times = times.tz_localize(None)  # daily habits follow the wall clock
     days = np.asarray((times - times[0]) / pd.Timedelta(days=1))
-    seasons = [Season(name, days / length) for name, length in _CALENDAR_DAYS.items()]
+    seasons = [Season(name, days / length) for name, length in lengths.items()]
     return [season for season in seasons if season.is_measurable()]

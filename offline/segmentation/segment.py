@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from datetime import timedelta
 from typing import Literal
 
 import numpy as np
@@ -29,12 +30,12 @@ METHODS = ("partition", *TESTS, "curve-cusum")
 
 def segment(
     series: ArrayLike,
-    regressor: ArrayLike | None = None,
+    regressors: ArrayLike | None = None,
     *,
     kinds: Collection[str] = KINDS,
     alpha: float | None = None,
     min_size: int | None = None,
-    season: float | Literal["auto", "yearly", "weekly", "daily"] | None = "auto",
+    season: float | timedelta | Literal["auto", "none", "yearly", "weekly", "daily"] = "auto",
     method: Literal["partition", "robust-cusum", "self-normalized-cusum", "curve-cusum"]
     | None = None,
     n_boot: int = 1000,
@@ -44,20 +45,21 @@ def segment(
 
     The default method, "partition", is deterministic. It reports the breaks that are clear, and
     also large ones that persistent noise could explain; ``alpha`` drops those with a larger
-    p-value. No regime is shorter than ``min_size``, by default 5. The ``season``, a
-    calendar cycle or a period in observations, is taken out first; "auto" takes those it finds.
+    p-value. No regime is shorter than ``min_size``, by default 5. The ``season`` is taken out
+    first: a calendar cycle, or a period in observations or in time; "auto" takes those it finds.
 
     The other methods are binary segmentation by that test at level ``alpha`` (0.05), and find no
-    slopes. With a ``regressor``, "curve-cusum" finds breaks in the regression curve, at 0.01.
+    slopes. With one column of ``regressors``, "curve-cusum" finds breaks in the regression curve,
+    at 0.01.
 
     >>> noise = np.random.default_rng(0).standard_normal(300)
     >>> result = segment(noise + np.repeat([0, 4, -1], 100))
     >>> [(each.kind, each.began_index, each.significant) for each in result.breaks]
     [('level', 100, True), ('level', 200, True)]
     """
-    method = method or ("partition" if regressor is None else "curve-cusum")
+    method = method or ("partition" if regressors is None else "curve-cusum")
     require_choice("method", method, METHODS)
-    if (regressor is None) == (method == "curve-cusum"):
+    if (regressors is None) == (method == "curve-cusum"):
         raise DataError("a regressor and the method curve-cusum go together, and only together.")
     kinds = [kinds] if isinstance(kinds, str) or not isinstance(kinds, Collection) else list(kinds)
     for kind in kinds or [""]:
@@ -71,7 +73,7 @@ def segment(
         alpha = require_between("alpha", alpha, 0, 1, closed=True)
 
     if method == "curve-cusum" and season == "auto":
-        season = None
+        season = "none"
     level = float(np.median(sample.values))
     clipped = clip_outliers(sample.values - level, min_size)
     # Outliers must not decide whether there is a season, but its peaks are not outliers.
@@ -91,8 +93,8 @@ def segment(
         breaks, fitted = find_regimes(adjusted, kinds, min_size, alpha, seasons)
     elif alpha * (require_count("n_boot", n_boot, 19) + 1) < 1:
         raise DataError(f"{n_boot} replicates give no p-value as small as {alpha:g}; raise either.")
-    elif regressor is not None:
-        x = as_curve_regressor(regressor, sample)
+    elif regressors is not None:
+        x = as_curve_regressor(regressors, sample)
         breaks, fitted = split_curve(adjusted, x, min_size, alpha, n_boot, generator)
     elif set(kinds) == {"slope"}:
         raise DataError(f"{method} finds no breaks in slope; use the method partition.")

@@ -54,7 +54,7 @@ def test_bulk_agrees_with_the_general_rules(header, form, change, save, streams_
     def outcome(parsed_ahead):
         monkeypatch.setattr(text, "parsed_ahead", parsed_ahead)
         try:
-            reading = read(path, columns=["level"])
+            reading = read(path, column=["level"])
         except InputError as error:
             return str(error)
         return streams_of(reading.batches()), reading.notes

@@ -59,7 +59,7 @@ def test_encodings(encoding, name, save, streams_of):
 
 def test_the_name_asked_for_tells_the_code_page(save):
     path = save(CSV.replace("level", "Średnia").encode("cp1250"))
-    assert read(path, columns=["Średnia"]).streams == ("Średnia",)
+    assert read(path, column=["Średnia"]).streams == ("Średnia",)
 
 
 @pytest.mark.parametrize(
@@ -212,7 +212,7 @@ def test_workbook_sheet_is_found_by_the_column(save):
         )
     )
     assert "and not" in read(path).notes[0]
-    reading = read(path, columns=["flow"])
+    reading = read(path, column=["flow"])
     assert reading.axis.iso(next(reading.batches()).times[0]) == "2021-03-15T09:30:00"
 
 

@@ -5,13 +5,19 @@ import time
 
 import pytest
 
-from shiftwatch.connectors import InputError, follow, read
+from shiftwatch.connectors import InputError, read
+from shiftwatch.connectors.live.follower import Follower
+from shiftwatch.connectors.options import Options
 
 HEADER = "date,level\n"
 
 
 def days(*numbers):
     return "".join(f"2021-03-{number:02},{number}\n" for number in numbers)
+
+
+def follow(source, column=(), time=None, key=None, date_format=None):
+    return Follower(str(source), Options.of(column, time, key, date_format))
 
 
 class Growing:
@@ -102,7 +108,7 @@ def test_a_fault_in_what_is_there_is_an_error(growing):
     with pytest.raises(InputError, match="line 3"):
         growing(HEADER + days(1) + "2021-03-02,high\n").values()
     with pytest.raises(InputError, match="no column 'flow'"):
-        growing(HEADER + days(1), columns=["flow"]).values()
+        growing(HEADER + days(1), column=["flow"]).values()
 
 
 def test_later_faults_are_skipped_and_described(growing):
@@ -142,7 +148,7 @@ def test_a_rewritten_file_counts_nothing_twice(growing):
 
 
 def test_a_log_truncated_in_place_keeps_its_header(growing):
-    log = growing("date,a,b\n2021-03-01,1,2\n", columns=["b"])
+    log = growing("date,a,b\n2021-03-01,1,2\n", column=["b"])
     assert log.values() == [2]
     assert log.rewrite("") == []
     assert log.add("2021-03-02,3,4\n") == [4]

@@ -95,18 +95,18 @@ def test_without_times_rows_count_from_zero(text, values, pairs):
 
 def test_blank_cells_of_aligned_text_are_placed_by_position(pairs):
     text = "year   low  high\n1990   1.0   5.0\n1991         6.0\n1992   3.0\n1993   4.0   8.0\n"
-    assert [value for _, value in pairs(text, columns=["low"])] == [1, 3, 4]
-    assert [value for _, value in pairs(text, columns=["high"])] == [5, 6, 8]
+    assert [value for _, value in pairs(text, column=["low"])] == [1, 3, 4]
+    assert [value for _, value in pairs(text, column=["high"])] == [5, 6, 8]
 
 
 def test_names_in_a_comment_are_placed_by_position(pairs):
     text = "#           mean    spread\n2001   1    10.5       0.1\n2001   2    11.5       0.2\n"
-    assert pairs(text, columns=["spread"]) == [("2001-01-01", 0.1), ("2001-02-01", 0.2)]
+    assert pairs(text, column=["spread"]) == [("2001-01-01", 0.1), ("2001-02-01", 0.2)]
 
 
 def test_names_with_commas_above_spaced_data(pairs):
     text = "% Year, Month, Anomaly, Unc.\n\n  1850  1  -0.75  0.4\n  1850  2  -0.25  0.5\n"
-    assert pairs(text, columns=["anomaly"]) == [("1850-01-01", -0.75), ("1850-02-01", -0.25)]
+    assert pairs(text, column=["anomaly"]) == [("1850-01-01", -0.75), ("1850-02-01", -0.25)]
 
 
 def test_several_header_rows_tell_equal_names_apart(save, streams_of):
@@ -114,7 +114,7 @@ def test_several_header_rows_tell_equal_names_apart(save, streams_of):
         "Price,Close,Close,Volume,Volume\nTicker,AA,BB,AA,BB\nDate,,,,\n"
         "2021-03-15,1,2,30,40\n2021-03-16,5,6,70,80\n"
     )
-    assert streams_of(read(path, columns=["Close BB"]).batches()) == {
+    assert streams_of(read(path, column=["Close BB"]).batches()) == {
         "BB Close": [("2021-03-15", 2), ("2021-03-16", 6)]
     }
 
@@ -141,7 +141,7 @@ def test_a_column_for_each_month(head, pairs):
 
 def test_a_yearly_column_beside_the_months_can_be_asked_for(pairs):
     text = f"Year,{','.join(MONTHS)},Annual\n1990{',1' * 12},7\n1991{',2' * 12},8\n"
-    assert pairs(text, columns=["Annual"]) == [("1990-01-01", 7), ("1991-01-01", 8)]
+    assert pairs(text, column=["Annual"]) == [("1990-01-01", 7), ("1991-01-01", 8)]
 
 
 def test_a_column_for_each_day_leaves_out_days_that_do_not_exist(pairs):
@@ -157,7 +157,7 @@ def test_a_column_for_each_year(save, streams_of):
         '"Aland","ALA","","2","3","4",\n"Borduria, Rep.","BOR","5","6","7","8",\n'
     )
     assert read(path).streams == ("Aland", "Borduria, Rep.")
-    assert streams_of(read(path, columns=["Aland"]).batches()) == {
+    assert streams_of(read(path, column=["Aland"]).batches()) == {
         "Aland": [("2002-01-01", 2), ("2003-01-01", 3), ("2004-01-01", 4)]
     }
 
@@ -173,7 +173,7 @@ def test_monthly_table_above_a_yearly_one(pairs):
     months = "".join(f"1990{month:02},  {month}.5,  0.1\n" for month in range(1, 13))
     text = f"Made from the 202401 database.\n\n,Mkt,RF\n{months}\n"
     text += " Annual\n,Mkt,RF\n  1990, 9.5, 1.2\n\nCopyright 2024"
-    assert pairs(text, columns=["Mkt"]) == [(f"1990-{m:02}-01", m + 0.5) for m in range(1, 13)]
+    assert pairs(text, column=["Mkt"]) == [(f"1990-{m:02}-01", m + 0.5) for m in range(1, 13)]
 
 
 def test_times_that_start_over_under_the_same_comment_are_another_table(pairs):
@@ -184,7 +184,7 @@ def test_times_that_start_over_under_the_same_comment_are_another_table(pairs):
 
 def test_fixed_width_numbers_that_touch(pairs):
     text = "year     a     b\n1990   1.5   2.5\n1991-999.9-100.5\n"
-    assert [value for _, value in pairs(text, columns=["b"])] == [2.5, -100.5]
+    assert [value for _, value in pairs(text, column=["b"])] == [2.5, -100.5]
 
 
 def test_what_was_left_out_below_is_noted(save):
@@ -217,7 +217,7 @@ def test_what_was_left_out_below_is_noted(save):
 )
 def test_faults_are_named(text, message, save):
     with pytest.raises(InputError, match=message):
-        read(save(text), columns=["a"] if "year a" in text else [])
+        read(save(text), column=["a"] if "year a" in text else [])
 
 
 def test_a_fault_far_down_has_its_line(save):

@@ -10,7 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch.connectors import InputError, follow, read
+from shiftwatch.connectors import InputError, read
+from shiftwatch.connectors.live.follower import Follower
+from shiftwatch.connectors.options import Options
 
 DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d", "%d %b %Y", "%B %d, %Y"]
 
@@ -120,8 +122,10 @@ ANY_BYTES = st.one_of(
 def test_any_bytes_give_sound_batches_or_a_message(path, data):
     path.write_bytes(data)
     with contextlib.suppress(InputError):
-        reading = read(path, columns=["all"][: len(data) % 2])
-        assert sum(summary.size for summary in reading.summaries()) == reading.size > 0
+        reading = read(path, column=["all"][: len(data) % 2])
+        assert (
+            sum(summary.observations for summary in reading.summaries()) == reading.observations > 0
+        )
         for batch in reading.batches():
             assert (batch.times[1:] >= batch.times[:-1]).all()
             assert (abs(batch.values) < float("inf")).all()
@@ -132,7 +136,7 @@ def test_any_bytes_give_sound_batches_or_a_message(path, data):
 @given(ANY_BYTES)
 def test_any_bytes_leave_a_watch_running(path, data):
     path.write_text("date,level\n2021-03-15,1\n")
-    with follow(path) as follower, path.open("ab", buffering=0) as file:
+    with Follower(str(path), Options()) as follower, path.open("ab", buffering=0) as file:
         follower.poll()
         file.write(data + b"\n9999-01-01,7\n")
         batches = follower.poll(final=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shiftwatch.connectors import InputError, from_data, read
+from shiftwatch.connectors import InputError, read
 from shiftwatch.connectors.samples import SAMPLES
 from shiftwatch.connectors.tables import bulk
 
@@ -31,7 +31,7 @@ VALUES = [1.5, float("nan"), -999.0, 4.0]
     ],
 )
 def test_containers_give_the_same_stream(data, streams_of):
-    assert streams_of(from_data(data).batches()) == {"value": [(0, 1.5), (2, -999), (3, 4)]}
+    assert streams_of(read(data).batches()) == {"value": [(0, 1.5), (2, -999), (3, 4)]}
 
 
 @pytest.mark.parametrize(
@@ -50,14 +50,14 @@ def test_containers_give_the_same_stream(data, streams_of):
     ],
 )
 def test_the_index_is_the_time(index, label):
-    reading = from_data(pd.Series([1, 2, 3, 4], index, name="year"))
+    reading = read(pd.Series([1, 2, 3, 4], index, name="year"))
     times = next(reading.batches()).times
     assert (reading.axis.label(times[0]), len(set(times))) == (label, 4)
 
 
 def test_a_long_frame(streams_of):
     frame = pd.DataFrame({"at": pd.to_datetime(["2021-03-15"] * 2), "who": [1, 2], "x": [3, 4]})
-    found = streams_of(from_data(frame, key="who", time="at", columns=["x"]).batches())
+    found = streams_of(read(frame, key="who", time="at", column=["x"]).batches())
     assert {name: rows[0][1] for name, rows in found.items()} == {"1": 3, "2": 4}
 
 
@@ -76,19 +76,19 @@ def test_a_long_frame(streams_of):
 )
 def test_faulty_data(data, message):
     with pytest.raises(InputError, match=message):
-        from_data(data)
+        read(data)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_samples_have_their_name_and_a_calendar(name):
     reading = read(f"sample:{name}")
     assert reading.streams == (name,)
-    assert reading.size >= 100
-    assert 1700 <= reading.frame().index[0].year <= 2015
+    assert reading.observations >= 100
+    assert 1700 <= reading.to_frame().index[0].year <= 2015
 
 
 def test_the_nile_sample():
-    nile = read("sample:nile").frame()["nile"]
+    nile = read("sample:nile").to_frame()["nile"]
     assert (nile["1871-01-01"], nile["1970-01-01"]) == (1120, 740)
 
 
@@ -123,9 +123,7 @@ def test_providers_files(reference_data, streams_of):
     folder = reference_data / "providers"
     for name, main in json.loads((folder / "expected.json").read_text(encoding="utf-8")).items():
         for expected in (main, *main.get("also", ())):
-            reading = read(
-                folder / name, columns=[expected["column"]] if expected["column"] else []
-            )
+            reading = read(folder / name, column=[expected["column"]] if expected["column"] else [])
             (rows,), (summary,) = streams_of(reading.batches()).values(), reading.summaries()
             assert {
                 "column": expected["column"],
@@ -134,6 +132,12 @@ def test_providers_files(reference_data, streams_of):
                 "last": list(rows[-1]),
                 "sum": pytest.approx(sum(value for _, value in rows)),
                 "n_missing": summary.missing,
-                "min": summary.low,
-                "max": summary.high,
+                "min": summary.lowest,
+                "max": summary.highest,
             } == {fact: value for fact, value in expected.items() if fact != "also"}, name
+
+
+def test_data_in_memory_takes_a_date_format(streams_of):
+    frame = pd.DataFrame({"day": ["01/02/2021", "01/03/2021"], "a": [1, 2], "b": [3, 4]})
+    reading = read(frame, column="b", date_format="%d/%m/%Y")
+    assert streams_of(reading.batches()) == {"b": [("2021-02-01", 3), ("2021-03-01", 4)]}

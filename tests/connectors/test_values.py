@@ -43,7 +43,7 @@ def test_ways_of_writing_numbers(cells, meant, values):
 )
 def test_missing_values_are_skipped_and_counted(cell, save):
     reading = read(save(column([cell, 1, cell, 2])))
-    assert (reading.size, reading.notes) == (2, ["level: skipped 2 missing values."])
+    assert (reading.observations, reading.notes) == (2, ["level: skipped 2 missing values."])
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_other_columns_and_the_delimiter_settle_a_comma(pairs, values):
     assert values(["1.120", "963"], ";") == [1120, 963]
     assert values(["1.120", "-999"], ";") == [1.12]
     text = 'year,a,b\n1990,"1,234",0.5\n1991,"2,345",1.5\n'
-    assert [value for _, value in pairs(text, columns=["a"])] == [1234, 2345]
+    assert [value for _, value in pairs(text, column=["a"])] == [1234, 2345]
 
 
 def test_a_late_row_settles_the_decimal_sign_for_those_before(pairs):
@@ -147,18 +147,18 @@ WIDE = "date,Rain (mm),TMAX,tmin\n2021-03-25,1,2,3\n2021-03-26,4,,6\n"
     ],
 )
 def test_choosing_columns(columns, streams, save):
-    assert read(save(WIDE), columns=columns).streams == streams
+    assert read(save(WIDE), column=columns).streams == streams
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({}, r"3 numeric columns \(Rain \(mm\), TMAX, tmin\); choose with --column"),
-        ({"columns": ["tmim"]}, "no column 'tmim' for --column. Did you mean 'tmin'"),
-        ({"columns": ["wind"]}, "Its columns are date, Rain"),
+        ({"column": ["tmim"]}, "no column 'tmim' for --column. Did you mean 'tmin'"),
+        ({"column": ["wind"]}, "Its columns are date, Rain"),
         ({"time": "when"}, "no column 'when' for --time"),
         ({"key": "who"}, "no column 'who' for --key"),
-        ({"columns": ["date"]}, "line 2: '2021-03-25' in date is not a number"),
+        ({"column": ["date"]}, "line 2: '2021-03-25' in date is not a number"),
     ],
 )
 def test_a_bad_choice_is_explained(options, message, save):
@@ -167,7 +167,7 @@ def test_a_bad_choice_is_explained(options, message, save):
 
 
 def test_frame_aligns_streams_on_time(save):
-    frame = read(save(WIDE + "2021-03-26,7,8,9\n"), columns=["tmin", "tmax"]).frame()
+    frame = read(save(WIDE + "2021-03-26,7,8,9\n"), column=["tmin", "tmax"]).to_frame()
     assert frame.index.day.tolist() == [25, 26, 26]
     assert frame.fillna(0).to_dict("list") == {"tmin": [3, 6, 9], "TMAX": [2, 8, 0]}
 
@@ -179,7 +179,7 @@ def test_a_long_table_is_split_without_being_told(key, stacked, save):
     rows.sort(key=lambda row: row[stacked], reverse=stacked)
     text = f"step,{key},level\n" + "".join(f"{n},{name},{len(name)}\n" for n, name in rows)
     summaries = read(save(text)).summaries()
-    assert [(s.name, s.size, s.low, s.high) for s in summaries] == [
+    assert [(s.stream, s.observations, s.lowest, s.highest) for s in summaries] == [
         ("NA", 4000, 2, 2),
         ("B", 4000, 1, 1),
     ]
@@ -198,7 +198,7 @@ def test_a_key_of_two_columns(save):
 
 def test_a_key_with_several_columns_of_values(save):
     path = save("year,who,a,b\n1990,1,5,6\n1990,2,7,8\n")
-    assert read(path, key="who", columns=["a", "b"]).streams == ("1/a", "1/b", "2/a", "2/b")
+    assert read(path, key="who", column=["a", "b"]).streams == ("1/a", "1/b", "2/a", "2/b")
 
 
 def test_trades_that_share_a_time_are_one_stream(save):
@@ -206,4 +206,4 @@ def test_trades_that_share_a_time_are_one_stream(save):
         f"{1616681109 + n // 5},{('buy', 'sell')[n % 3 == 0]},t{n},{10 + n},1" for n in range(50)
     ]
     reading = read(save("time,side,trade_id,price,size\n" + "\n".join(rows)))
-    assert (reading.streams, reading.size) == (("price",), 50)
+    assert (reading.streams, reading.observations) == (("price",), 50)

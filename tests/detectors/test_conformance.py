@@ -104,8 +104,8 @@ def test_the_offline_test_runs_on_the_kept_window(name):
     detector = DETECTORS[name]()
     detector.update_many(*part(stream(name), 250, 650))
     result = detector.test()
-    assert len(result.sample) <= 400
-    assert "n_obs" in str(result)
+    assert result.observations <= 400
+    assert "observations" in str(result)
 
 
 def test_clone_is_fresh(name):

@@ -112,9 +112,9 @@ def test_power_measures_the_rate_and_larger_changes_show_sooner(shiftwatch, step
     options = ["--false-alarm", 500, "--recalibrate", "never", "--format", "jsonl"]
     status, out, _ = shiftwatch("power", stepped, *options)
     rows = [json.loads(line) for line in out.splitlines()]
-    delays = [row["median_delay"] for row in rows if row["change"] == "mean"]
+    delays = [row["median_delay"] for row in rows if row["kind"] == "mean"]
     assert status == 0
     assert delays == sorted(delays, reverse=True)
     assert delays[-1] <= 5
-    assert 300 < rows[0]["arl"] < 1200
+    assert 300 < rows[0]["measured_arl"] < 1200
     assert rows[0]["sigma"] == pytest.approx(1, abs=0.25)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from shiftwatch import offline
 from shiftwatch.offline import DataError
 
-NAMES = [name for name in offline.__all__ if name != "DataError"]
+NAMES = [name for name in offline.__all__ if name.islower()]
 REGRESSIONS = ["robust_cusum", "classical_cusum", "kvb_wald", "self_normalized_wald"]
 REGRESSIONS += ["trend_inference", "time_varying_arx"]
 every_method = pytest.mark.parametrize("name", NAMES)
@@ -49,8 +49,8 @@ def test_lists_arrays_and_pandas_agree(name, series):
     results = [run(name, data) for data in (series, series.tolist(), dated, dated.to_frame())]
     assert all(pvalues(result) == pvalues(results[0]) != [] for result in results)
     if hasattr(results[0], "break_index"):
-        assert results[0].break_label is None
-        assert results[2].break_label == dated.index[results[0].break_index]
+        assert results[0].break_at == results[0].break_index
+        assert results[2].break_at == dated.index[results[0].break_index]
 
 
 @every_method

@@ -24,7 +24,7 @@ def test_li_treasury_rates(read_series, lag, printed):
     rates = read_series("us_1y_treasury_weekly")[:"2011-06-10"]
     result = offline.autocovariance_cusum(rates, lag=lag, window=15)
     assert result.pvalue == pytest.approx(printed, abs=0.015)
-    assert 1980 <= result.break_label.year <= 1985
+    assert 1980 <= result.break_at.year <= 1985
     assert offline.autocovariance_cusum(rates, lag=lag).pvalue < 0.05
 
 
@@ -33,7 +33,7 @@ def test_li_gnp(read_series):
     assert offline.self_normalized_cusum(growth, rng=0).pvalue > 0.5
     variance = offline.self_normalized_cusum(growth, feature="variance", rng=0)
     assert variance.pvalue < 0.02
-    assert variance.break_label.year == 1984
+    assert variance.break_at.year == 1984
     interval = offline.mean_interval(growth, block=15, n_boot=20_000, rng=0)
     assert (interval.lower, interval.upper) == pytest.approx((0.66, 1.00), abs=0.015)
 
@@ -103,7 +103,7 @@ def test_yang_nasdaq(read_series):
 def test_strucchange_cusum(read_series):
     nile = offline.classical_cusum(read_series("nile_annual"))
     assert (nile.statistic, nile.pvalue) == pytest.approx((2.9518, 5.409e-08), rel=2e-4)
-    assert (nile.break_index, nile.break_label) == (28, 1899)
+    assert (nile.break_index, nile.break_at) == (28, 1899)
     table = read_series("usincexp_ecm_derived")
     spending = offline.classical_cusum(table.diff_expenditure, table[["coint_res", "diff_income"]])
     assert (spending.statistic, spending.pvalue) == pytest.approx((1.5511, 0.01626), rel=1e-3)
@@ -117,7 +117,7 @@ def test_strucchange_dates(read_series):
         1899,
         True,
     )
-    assert nile.began_between == pytest.approx((25, 32), abs=2)
+    assert nile.began_index_between == pytest.approx((25, 32), abs=2)
     rates = offline.segment(read_series("realint_quarterly"), alpha=0.05).to_frame()
     assert rates.began_index.tolist() == [47, 79]
     assert rates.began_at.tolist() == [pd.Timestamp("1972-10-01"), pd.Timestamp("1980-10-01")]

@@ -68,9 +68,9 @@ def test_each_kind_is_named_measured_and_dated(rng, could_be, kind, make, sides)
     runs = [segment(make(STATIONARY["ar.5"](rng, 400)), alpha=0.05).breaks for _ in range(40)]
     assert could_be([[each.kind for each in run] == [kind] for run in runs], 0.9, "less")
     found = [run[0] for run in runs if len(run) == 1]
-    covered = [each.began_between[0] <= 250 <= each.began_between[1] for each in found]
+    covered = [each.began_index_between[0] <= 250 <= each.began_index_between[1] for each in found]
     assert could_be(covered, 0.95, "less")
-    assert np.median([np.ptp(each.began_between) for each in found]) < 40
+    assert np.median([np.ptp(each.began_index_between) for each in found]) < 40
     measured = np.median([(each.before, each.after) for each in found], axis=0)
     assert measured == pytest.approx(sides, rel=0.05)
 
@@ -98,7 +98,9 @@ def test_a_loud_stretch_does_not_hide_a_break_in_a_quiet_one(rng):
 
 def test_a_jump_in_persistent_noise_is_dated_to_the_day(rng, could_be):
     runs = [segment(STATIONARY["ar.9"](rng, 400) + 12 * (TIME >= 250)).breaks for _ in range(20)]
-    assert could_be([any(b.began_between == (250, 250) for b in run) for run in runs], 0.9, "less")
+    assert could_be(
+        [any(b.began_index_between == (250, 250) for b in run) for run in runs], 0.9, "less"
+    )
 
 
 def test_daily_and_weekly_cycles_are_both_removed(rng):
@@ -177,7 +179,7 @@ def test_segmentation_of_a_regression_curve(rng):
     y, x = yang.changing_curve(rng, 300, "ARMA", None, 0.4)
     (found,) = segment(y, x, n_boot=199, rng=0).breaks
     assert found.kind == "curve"
-    assert found.began_between[0] <= 120 <= found.began_between[1] < 140
+    assert found.began_index_between[0] <= 120 <= found.began_index_between[1] < 140
 
 
 @settings(max_examples=40)
@@ -190,6 +192,18 @@ def test_breaks_are_ordered_apart_and_inside_their_intervals(n, seed, noise, wan
     means = [each.began_index for each in result.breaks if each.kind != "variance"]
     assert np.diff([0, *means, n]).min() >= 4
     for each in result.breaks:
-        assert 0 < each.began_between[0] <= each.began_index <= each.began_between[1] < n
+        assert (
+            0 < each.began_index_between[0] <= each.began_index <= each.began_index_between[1] < n
+        )
         assert 0 < each.pvalue <= 1
     assert np.isfinite(result.fitted).all()
+
+
+def test_breaks_carry_labels_and_a_season_may_be_a_length_of_time(rng):
+    days = pd.date_range("2020-01-01", periods=400)
+    values = 3 * np.sin(2 * np.pi * TIME / 14) + 4 * (TIME >= 250) + rng.standard_normal(400)
+    result = segment(pd.Series(values, days), season=pd.Timedelta(days=14))
+    (found,) = result.breaks
+    assert result.seasons == ("14-day",)
+    assert found.began_index == pytest.approx(250, abs=2)
+    assert found.began_between == tuple(days[list(found.began_index_between)])

@@ -1,9 +1,7 @@
 """shiftwatch alerts: what a state file holds."""
 
-import time
 from datetime import UTC, datetime
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,9 +11,7 @@ from shiftwatch.monitor.cli.commands.replay import print_alerts
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.schedule import durations
-
-_WHEN = "a date, an ISO 8601 time, or a duration back from now (7d)"
+from shiftwatch.monitor.schedule import spans
 
 
 class Status(StrEnum):
@@ -24,12 +20,14 @@ class Status(StrEnum):
     RETRACTED = "retracted"
 
 
-State = Annotated[Path, typer.Option(metavar="FILE", help="The state file that watch keeps.")]
 Streams = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="Only this stream. Repeat it for several.")
 ]
+Detectors = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Only this detector's alerts.")
+]
 Statuses = Annotated[list[Status] | None, typer.Option(help="Only alerts that are now this.")]
-Since = Annotated[str | None, typer.Option(metavar="WHEN", help=f"Detected from: {_WHEN}.")]
+Since = Annotated[str | None, typer.Option(metavar="WHEN", help=f"Detected from: {spans.FORMS}.")]
 Until = Annotated[str | None, typer.Option(metavar="WHEN", help="Detected up to and including.")]
 Rejected = Annotated[
     bool, typer.Option("--rejected", help="List the messages that were kept aside instead.")
@@ -37,8 +35,9 @@ Rejected = Annotated[
 
 
 def alerts(
-    state: State = Path("shiftwatch.db"),
+    state: options.StoredState = options.USUAL_STATE,
     stream: Streams = None,
+    detector: Detectors = None,
     status: Statuses = None,
     since: Since = None,
     until: Until = None,
@@ -51,6 +50,12 @@ def alerts(
 
     start = None if since is None else _span("since", since)[0]
     end = None if until is None else _span("until", until)[1]
+    if detector:
+        from shiftwatch.detectors.catalogue import DETECTORS
+        from shiftwatch.monitor.settings import require_choice
+
+        for name in detector:
+            require_choice("detector", name, DETECTORS)
     reader = StoreReader(state)
     if stream:
         known = {summary.name for summary in reader.streams()}
@@ -58,16 +63,23 @@ def alerts(
         for name in set(stream) - known:
             raise SettingsError(f"{state} has no stream {name!r}, only {listed(sorted(known))}.")
     if not rejected:
-        found = reader.alerts(streams=stream or (), statuses=status or (), since=start, until=end)
+        found = reader.alerts(
+            streams=stream or (),
+            detectors=detector or (),
+            statuses=status or (),
+            since=start,
+            until=end,
+        )
         print_alerts([stored.alert for stored in reversed(found)], output_format, name_streams=True)
         if not found:
             note("No alerts.")
         return
-    if status:
-        raise SettingsError("rejected messages have no status; leave out --status.")
+    if status or detector:
+        raise SettingsError("rejected messages are not alerts; leave out --status and --detector.")
     fields = ("rejected_at", "source", "stream", "reason", "message")
     rows = [
-        vars(row) | {"rejected_at": f"{datetime.fromtimestamp(row.rejected_at, UTC):%FT%TZ}"}
+        vars(row)
+        | {"rejected_at": f"{datetime.fromtimestamp(row.rejected_at, UTC):%Y-%m-%dT%H:%M:%SZ}"}
         for row in reader.rejections()
         if (not stream or row.stream in stream)
         and (start is None or start <= row.rejected_at)
@@ -80,18 +92,7 @@ def alerts(
 
 
 def _span(option: str, text: str) -> tuple[float, float]:
-    """The start and the end, in seconds, of the year, month, day or moment that the text names."""
-    import numpy as np
-
-    if back := durations.seconds(text):
-        return (time.time() - back,) * 2
     try:
-        if len(text) <= len("2024-01-31") and text[:4].isdigit() and text[4:5] in ("", "-"):
-            period = np.datetime64(text)
-            start, end = np.array([period, period + 1]).astype("datetime64[s]").astype(np.int64)
-            return float(start), float(end)
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise SettingsError(f"{option} is {text!r}; give {_WHEN}.") from None
-    seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return seconds, seconds + 1e-6
+        return spans.span(text)
+    except ValueError as error:
+        raise SettingsError(f"{option} is {text!r}; {error}.") from None

@@ -14,7 +14,8 @@ from shiftwatch.monitor.cli.progress import progress_bar
 if TYPE_CHECKING:
     from shiftwatch.monitor.power import Catch, Power
 
-_FIELDS = ("stream", "change", "size", "found", "median_delay", "sigma", "promised_arl", "arl")
+_OF_STREAM = ("sigma", "arl", "measured_arl", "false_alerts", "observations")
+_FIELDS = ("stream", "kind", "size", "power", "median_delay", *_OF_STREAM)
 _TICKS = 1000
 
 
@@ -35,7 +36,7 @@ def power(
     """Measure false alerts and delays on a bootstrap of this series."""
     from shiftwatch import connectors
     from shiftwatch.monitor.power import measure
-    from shiftwatch.monitor.run import replay_reading
+    from shiftwatch.monitor.run import replay_reading, streams_of
     from shiftwatch.monitor.settings import Settings
 
     settings = Settings.parse(
@@ -47,28 +48,22 @@ def power(
         seed=seed,
     )
     reading = connectors.read(
-        source, columns=column or (), time=time, key=key, date_format=date_format
+        source, column=column or (), time=time, key=key, date_format=date_format
     )
     run = replay_reading(reading, settings, keep_series=True)
     for sentence in run.notes:
         note(sentence)
-    with progress_bar("simulating", _TICKS * len(run._streams)) as progress:
+    with progress_bar("simulating", _TICKS * len(streams_of(run))) as progress:
         found = {
             name: measure(name, stream, settings, lambda share: progress(round(share * _TICKS)))
-            for name, stream in run._streams.items()
+            for name, stream in streams_of(run).items()
         }
     if output_format is OutputFormat.TABLE:
         for name, result in found.items():
-            _print(name, result, run._streams[name].traces[-1].transform)
+            _print(name, result, streams_of(run)[name].traces[-1].transform)
         return
     RowWriter(output_format, _FIELDS).write(
-        asdict(catch)
-        | {
-            "stream": name,
-            "sigma": result.deviation,
-            "promised_arl": result.promised_arl,
-            "arl": result.observations / result.false_alerts if result.false_alerts else None,
-        }
+        asdict(catch) | {"stream": name} | {field: getattr(result, field) for field in _OF_STREAM}
         for name, result in found.items()
         for catch in result.catches
     )
@@ -77,23 +72,20 @@ def power(
 def _print(name: str, result: Power, transform: str) -> None:
     from shiftwatch.monitor.power import HORIZON, TRIALS
 
-    low, high = result.arl_between
+    low, high = result.measured_arl_between
     rate = f"none in {result.observations:,} observations"
     if result.false_alerts:
-        rate = (
-            f"one per {result.observations / result.false_alerts:,.0f} observations "
-            f"(95%: {low:,.0f} to {high:,.0f})"
-        )
-    print(f"{printable(name)}: false alerts: {rate}; promised: one per {result.promised_arl:,.0f}")
+        rate = f"one per {result.measured_arl:,.0f} observations (95%: {low:,.0f} to {high:,.0f})"
+    print(f"{printable(name)}: false alerts: {rate}; promised: one per {result.arl:,.0f}")
     watched = {"diff": "differences", "log": "logarithms", "log-return": "log returns"}
-    print(f"σ of the {watched.get(transform, 'values')} is now {result.deviation:.3g}\n")
+    print(f"σ of the {watched.get(transform, 'values')} is now {result.sigma:.3g}\n")
     print_table(
         ("change", "median delay", f"found within {HORIZON:,} ({TRIALS} trials)"),
         (
             (
-                _in_words(catch, result.deviation),
+                _in_words(catch, result.sigma),
                 str(catch.median_delay or "-"),
-                f"{catch.found:.0%}",
+                f"{catch.power:.0%}",
             )
             for catch in result.catches
         ),
@@ -103,7 +95,7 @@ def _print(name: str, result: Power, transform: str) -> None:
 
 
 def _in_words(catch: Catch, deviation: float) -> str:
-    if catch.change == "variance":
+    if catch.kind == "variance":
         return f"σ × {catch.size:g}"
-    words = "mean +" if catch.change == "mean" else "one value of"
+    words = "mean +" if catch.kind == "mean" else "one value of"
     return f"{words} {catch.size:g} σ ({catch.size * deviation:.3g})"

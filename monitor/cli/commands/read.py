@@ -24,7 +24,7 @@ def read(
     from shiftwatch import connectors
 
     reading = connectors.read(
-        source, columns=column or (), time=time, key=key, date_format=date_format
+        source, column=column or (), time=time, key=key, date_format=date_format
     )
     if output_format is OutputFormat.TABLE:
         _describe(reading)
@@ -45,16 +45,26 @@ def _describe(reading: Reading) -> None:
         print(f"{topic:<{width}}  {printable(fact)}")
     print()
     print_table(
-        ("stream", "values", "from", "to", "cadence", "lowest", "highest", "missing", "repeats"),
+        (
+            "stream",
+            "observations",
+            "first",
+            "last",
+            "cadence",
+            "lowest",
+            "highest",
+            "missing",
+            "repeats",
+        ),
         (
             (
-                stream.name,
-                f"{stream.size:,}",
+                stream.stream,
+                f"{stream.observations:,}",
                 reading.axis.label(stream.first),
                 reading.axis.label(stream.last),
                 stream.cadence,
-                f"{stream.low:.10g}",
-                f"{stream.high:.10g}",
+                f"{stream.lowest:.10g}",
+                f"{stream.highest:.10g}",
                 f"{stream.missing:,}",
                 f"{stream.repeats:,}",
             )

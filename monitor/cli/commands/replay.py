@@ -39,7 +39,7 @@ def replay(
     """Report what watch would have, had it seen this history as it came."""
     from shiftwatch import connectors
     from shiftwatch.monitor.joining import columns_to_read
-    from shiftwatch.monitor.run import replay_reading
+    from shiftwatch.monitor.run import replay_reading, streams_of
     from shiftwatch.monitor.settings import Settings
     from shiftwatch.monitor.web.destination import check_destination
 
@@ -55,17 +55,17 @@ def replay(
     if report is not None:
         check_destination(report)
     columns = columns_to_read(column or (), settings)
-    reading = connectors.read(source, columns=columns, time=time, key=key, date_format=date_format)
-    with progress_bar("replaying", reading.size) as progress:
+    reading = connectors.read(source, column=columns, time=time, key=key, date_format=date_format)
+    with progress_bar("replaying", reading.observations) as progress:
         run = replay_reading(
             reading, settings, keep_series=report is not None, progress=progress, jobs=jobs
         )
     for sentence in run.notes:
         note(sentence)
-    print_alerts(run.alerts, output_format, name_streams=len(run._streams) > 1)
+    print_alerts(run.alerts, output_format, name_streams=len(streams_of(run)) > 1)
     statuses = Counter(alert.status for alert in run.alerts)
     tally = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
-    seen = sum(stream.n_seen for stream in run._streams.values())
+    seen = sum(stream.n_seen for stream in streams_of(run).values())
     note(f"{seen:,} observations; alerts: {tally or 'none'}")
     if report is not None:
         from shiftwatch.monitor.web.report import write_run_report

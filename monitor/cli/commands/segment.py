@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import redirect_stdout
+from datetime import timedelta
 from io import StringIO
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,7 @@ from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
 from shiftwatch.monitor.cli.finished import Finished, Transform
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
+from shiftwatch.monitor.schedule import durations
 
 if TYPE_CHECKING:
     from shiftwatch.offline.segmentation.breaks import Break, Segmentation
@@ -39,10 +41,7 @@ def segment(
     date_format: options.DateFormat = None,
     regressors: options.Regressors = None,
     transform: finished.TransformOption = Transform.NONE,
-    season: Annotated[
-        str,
-        typer.Option(metavar="CYCLE", help="auto, none, yearly, weekly, daily, or observations."),
-    ] = "auto",
+    season: options.Season = "auto",
     kinds: Annotated[
         str, typer.Option(metavar="LIST", help="The kinds of break to look for.")
     ] = "level,slope,variance",
@@ -72,7 +71,7 @@ def segment(
         "kinds": [kind.strip() for kind in kinds.split(",")],
         "alpha": alpha,
         "min_size": min_size,
-        "season": int(season) if season.isdecimal() else None if season == "none" else season,
+        "season": _season(season),
         "method": method,
         "rng": seed,
     }
@@ -98,6 +97,12 @@ def segment(
         write_report(report, "shiftwatch segment", sections)
 
 
+def _season(text: str) -> str | int | timedelta:
+    if seconds := durations.seconds(text):
+        return timedelta(seconds=min(seconds, timedelta.max.total_seconds() / 2))
+    return durations.count(text) or text
+
+
 def _text(stream: Finished, result: Segmentation) -> str:
     if not result.breaks:
         return "No breaks."
@@ -111,7 +116,7 @@ def _record(stream: Finished, found: Break) -> dict[str, object]:
         "stream": stream.name,
         "began_at": stream.time(found.began_index),
         "began_index": stream.row(found.began_index),
-        "began_between": [stream.time(index) for index in found.began_between],
+        "began_between": [stream.time(index) for index in found.began_index_between],
     }
 
 
@@ -121,7 +126,7 @@ def _line(stream: Finished, found: Break) -> list[str]:
 
     began, first, last = (
         str(stream.time(index, for_people=True))
-        for index in (found.began_index, *found.began_between)
+        for index in (found.began_index, *found.began_index_between)
     )
     sides = [readable(found.before), readable(found.after)]
     if sides[0] == sides[1]:  # a small change on a large level

@@ -8,14 +8,13 @@ from typing import Annotated
 
 import typer
 
+from shiftwatch.monitor.cli import options
 from shiftwatch.monitor.cli.output import note
 from shiftwatch.monitor.web import serving, write_state_report
 
 
 def serve(
-    state: Annotated[
-        Path, typer.Option("--state", metavar="FILE", help="The state file that watch keeps.")
-    ],
+    state: options.StoredState = options.USUAL_STATE,
     address: Annotated[
         str,
         typer.Option(

@@ -24,7 +24,7 @@ METHODS = [name.replace("_", "-") for name in offline.__all__ if name.islower()]
 METHODS.remove("segment")
 # The others test a constant mean or variance, which a wandering series plainly lacks.
 _ALLOW_WANDERING = ("unit", "trend", "polynomial", "autocovariance", "jump", "time")
-_FROM_THE_SOURCE = ("series", "regressor", "regressors")
+_FROM_THE_SOURCE = ("series", "regressors")
 
 
 def test(
@@ -136,9 +136,9 @@ def _check(
         raise SettingsError(
             f"{method} has no option {unknown[0]}; it has {', '.join(known) or 'none'}."
         )
-    if regressors and not {"regressor", "regressors"} & {*parameters}:
+    if regressors and "regressors" not in parameters:
         raise SettingsError(f"{method} takes no --regressors.")
-    if "regressor" in parameters and not regressors:
+    if method == "curve-cusum" and not regressors:
         raise SettingsError(f"{method} needs the column of its regressor: give --regressors NAME.")
     if method == "contrast-interval" and "breaks" not in given:
         raise SettingsError(f"{method} needs the starts of the later periods: give --breaks TIMES.")
@@ -182,7 +182,7 @@ def _fields(stream: Finished, result: Result, *, for_people: bool) -> dict[str, 
         if name.endswith("_index"):
             fields[name] = stream.row(value)
             fields[name.replace("_index", "_at")] = stream.time(value, for_people=for_people)
-        elif not name.endswith("_label"):
+        elif not name.endswith("_at"):
             fields[name] = value
     return fields
 

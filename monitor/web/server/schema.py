@@ -1,25 +1,21 @@
 """What the API takes and gives. OpenAPI is made from these classes."""
 
-from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from shiftwatch.monitor.alert import Status
+from shiftwatch.monitor.schedule import spans
 
 Time = Annotated[str | int, Field(description="ISO 8601, or a count in a stream without dates.")]
 
 
-def _moment(text: str) -> datetime:
-    # pydantic's own reading would take 2008 for seconds since the epoch.
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise ValueError("give a time such as 2008-09-15 or 2008-09-15T14:30:00Z") from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+def _checked(text: str) -> str:
+    spans.span(text)
+    return text
 
 
-Moment = Annotated[datetime, BeforeValidator(_moment)]
+When = Annotated[str, AfterValidator(_checked)]
 
 
 class Strict(BaseModel):
@@ -33,8 +29,8 @@ class AlertFilter(Strict):
     detector: list[str] = Field([], description="Only these detectors.")
     status: list[Status] = Field([], description="Only these statuses.")
     acknowledged: bool | None = None
-    since: Moment | None = Field(None, description="Detected at this time or later.")
-    until: Moment | None = Field(None, description="Detected before this time.")
+    since: When | None = Field(None, description=f"Detected from: {spans.FORMS}.")
+    until: When | None = Field(None, description="Detected up to and including.")
 
     def for_store(self) -> dict[str, Any]:
         return {
@@ -42,8 +38,8 @@ class AlertFilter(Strict):
             "detectors": self.detector,
             "statuses": self.status,
             "acknowledged": self.acknowledged,
-            "since": self.since and self.since.timestamp(),
-            "until": self.until and self.until.timestamp(),
+            "since": self.since and spans.span(self.since)[0],
+            "until": self.until and spans.span(self.until)[1],
         }
 
 

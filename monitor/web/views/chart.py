@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shiftwatch.monitor.alert import Alert, phrases
+from shiftwatch.monitor.alert import Alert, phrases, ticks_of
 from shiftwatch.monitor.web.views.canvas import Canvas, Json, Palette, literal
 from shiftwatch.monitor.web.views.lines import POINTS, Line, lines_of
 from shiftwatch.monitor.web.views.model import Record
@@ -94,7 +94,7 @@ class _Painter:
                 continue
             gone = status == "retracted"
             colour = palette.quiet if gone else palette.alert
-            ticks = np.array([alert._ticks for alert in own])
+            ticks = np.array([ticks_of(alert) for alert in own])
             # Each stroke is an element of the page, and hundreds of grey ones are not worth it.
             barred = ticks[-2 * _CROWD :] if gone else ticks
             for ends, width in (([1, 0], 1), ([2, 3], 3 if gone else 7)):
@@ -130,19 +130,19 @@ class _Painter:
         opacity = min(_CROWD / max(len(lasting), 1), 1)
         for status, dash in (("confirmed", "solid"), ("provisional", "dash")):
             own = [alert for alert in lasting if alert.status == status]
-            starts = self._x([alert._ticks[1] for alert in own for _ in range(2)])
+            starts = self._x([ticks_of(alert).began for alert in own for _ in range(2)])
             x, y = _strokes(starts, [low, high] * len(own))
             style = {"line": {"color": palette.alert, "width": 1.3, "dash": dash}, **_UNHOVERED}
             canvas.draw(panel, "start", "likeliest start", x, y, opacity=opacity, **style)
         # One outline for all the intervals, which are joined along the bottom.
-        x = self._x([alert._ticks[end] for alert in lasting for end in (2, 2, 3, 3)])
+        x = self._x([ticks_of(alert)[end] for alert in lasting for end in (2, 2, 3, 3)])
         y = [low, high, high, low] * len(lasting)
         shade = {"fill": "toself", "fillcolor": palette.interval, "line": {"width": 0}}
         canvas.draw(panel, "interval", "its 95% interval", x, y, **shade, **_UNHOVERED)
 
     def _shocks(self, panel: str, line: Line, shocks: list[Alert]) -> None:
         """A ring round each, since an upright line would cover the spike that it marks."""
-        found = (self.record.position(alert.began_index, alert._ticks[1]) for alert in shocks)
+        found = (self.record.position(alert.began_index, ticks_of(alert).began) for alert in shocks)
         points = line.at(np.array([at for at in found if at is not None], dtype=np.int64))
         ring = {"symbol": "circle-open", "size": 10, "color": self.canvas.palette.alert}
         style = {"mode": "markers", "marker": ring | {"line": {"width": 1.8}}, **_UNHOVERED}

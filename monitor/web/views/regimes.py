@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from shiftwatch.monitor.alert import ticks_of
 from shiftwatch.monitor.web.views.model import Record
 
 
@@ -26,7 +27,7 @@ def regimes_of(record: Record) -> list[Regime]:
     values = record.watched.prepared.copy()
     edges = {0, len(values)}
     for alert in record.standing:
-        position = record.position(alert.began_index, alert._ticks[1])
+        position = record.position(alert.began_index, ticks_of(alert).began)
         if position is not None:
             if alert.detector == "shock":
                 values[position] = np.nan

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.alert import Alert, ticks_of
 from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.offline.inputs import Floats
 
@@ -39,9 +39,9 @@ def between(record: Record, start: float, end: float) -> slice:
 
 def around(record: Record, alert: Alert) -> slice | None:
     """The observations that show an alert with enough before and after it, if they are kept."""
-    detected = record.position(alert.detected_index, alert._ticks[0])
+    detected = record.position(alert.detected_index, ticks_of(alert).detected)
     if detected is None:
         return None
-    earliest = min(int(np.searchsorted(record.times, alert._ticks[2])), detected)
+    earliest = min(int(np.searchsorted(record.times, ticks_of(alert).earliest)), detected)
     context = max(2 * (detected - earliest), _LEAST_CONTEXT)
     return slice(max(earliest - context, 0), min(detected + context + 1, len(record.times)))

@@ -56,6 +56,7 @@ def test_alerts_are_filtered(client, markup):
         return {row["stream"] for row in alerts(client, **query)}
 
     assert streams(stream=[markup, "calm"]) == streams(until="2020-09-01") == {markup}
+    assert streams(since="2020", until="2020") == {markup, "step"}
     assert streams(since="2020-09-01T00:00:00+02:00") == {"step"}
     assert streams(detector="mean", status="confirmed") == {"step", markup}
     assert streams(detector="jump") == streams(acknowledged=True) == set()
@@ -77,7 +78,7 @@ def test_a_bad_request_is_told_why(client):
         "api/alerts?limit=0": "limit: .* greater than or equal to 1",
         f"api/alerts?offset={10**30}": "offset: .* less than",
         "api/alerts?status=open": "status: .*'confirmed'",
-        "api/alerts?since=2008": "since: give a time such as",
+        "api/alerts?since=soon": "since: give a date such as",
         "api/alerts.csv?steam=step": "steam: there is no such field",
         "api/streams?limit=1": "limit: there is no such field",
         "page/stream?name=step&start=nan": "start: .* finite",
