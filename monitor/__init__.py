@@ -5,13 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.alert import Alert
+    from shiftwatch.monitor.cluster.frames import spark_alerts
     from shiftwatch.monitor.errors import SettingsError
     from shiftwatch.monitor.run import Run, replay
 
-__all__ = ["Alert", "Run", "SettingsError", "replay"]
+__all__ = ["Alert", "Run", "SettingsError", "replay", "spark_alerts"]
 
 # Loaded on first use, so that the command line starts without numba.
-_HOMES = {"Alert": "alert", "Run": "run", "SettingsError": "errors", "replay": "run"}
+_HOMES = {
+    "Alert": "alert",
+    "Run": "run",
+    "SettingsError": "errors",
+    "replay": "run",
+    "spark_alerts": "cluster.frames",
+}
 
 
 def __getattr__(name: str) -> Any:

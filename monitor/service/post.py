@@ -8,7 +8,7 @@ from shiftwatch.connectors import InputError, SourceError
 from shiftwatch.connectors.live.source import Delivery, Rejection
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.secrets import Secrets
-from shiftwatch.monitor.pipeline.recalibration import Submit
+from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.intake import Intake, Report
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
@@ -23,8 +23,8 @@ _REJECTIONS_LOGGED = 10
 class Post:
     intake: Intake
 
-    def __init__(self, watch: Watch, store: Store, secrets: Secrets, submit: Submit) -> None:
-        self.watch, self._store, self._secrets, self._submit = watch, store, secrets, submit
+    def __init__(self, watch: Watch, store: Store, secrets: Secrets, engine: Engine) -> None:
+        self.watch, self._store, self._secrets, self._engine = watch, store, secrets, engine
         self.streams: dict[str, LiveStream] = {}
         #: The streams that cannot be watched, and why.
         self.broken: dict[str, Exception] = {}
@@ -150,7 +150,7 @@ class Post:
     def _start(self, saved: SavedStream) -> None:
         try:
             with self._store.transaction():
-                stream = LiveStream(saved, self.watch, self._store, self._submit)
+                stream = self._engine.stream(saved, self.watch)
         except SettingsError as error:
             self.give_up(saved.id, saved.name, error)
         else:

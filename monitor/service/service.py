@@ -8,7 +8,6 @@ import queue
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import Future
 from functools import partial
 
 from shiftwatch.connectors import InputError, SourceError
@@ -16,8 +15,7 @@ from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.notify.outbox import Outbox
-from shiftwatch.monitor.pipeline.recalibration import Thresholds
-from shiftwatch.monitor.schedule.scheduler import Scheduler
+from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.intake import Intake, Report
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Plan
@@ -45,20 +43,19 @@ class Service:
         self,
         plan: Plan,
         store: Store,
+        engine: Engine,
         on_alerts: Callable[[list[Alert]], None],
         *,
         once: bool = False,
         is_durable: bool = True,
     ) -> None:
-        self._plan, self._store, self._on_alerts = plan, store, on_alerts
+        self._plan, self._store, self._engine, self._on_alerts = plan, store, engine, on_alerts
         self._once, self._is_durable = once, is_durable
-        self._scheduler = Scheduler()
         self._outbox = Outbox(plan.notifiers, store, plan.secrets)
         # Bounded by the number of sources, since each waits until its report has been stored.
         self._reports: queue.SimpleQueue[tuple[Post, Report] | None] = queue.SimpleQueue()
         self._posts: dict[str, Post] = {}
         self._busy: dict[LiveStream, None] = {}  # in the order of their turns
-        self._fired: set[str] = set()
         self._outgrown: set[str] = set()
         self._next_beat = 0.0
         self._is_stopping = False
@@ -68,11 +65,12 @@ class Service:
 
     def run(self) -> None:
         """Raises InputError or SourceError if a source had failed for good by the end."""
-        with self._scheduler:
+        with self._engine.running(wake=lambda: self._reports.put(None)):
             try:
                 self._start()
                 has_worked = False
                 while not (self._is_stopping or self._is_done):
+                    self._busy |= dict.fromkeys(self._engine.exchange())
                     has_worked = self._round(self._collect(0 if has_worked else _IDLE_SECONDS))
                     self._check_for_hope()
                 self._next_beat = 0
@@ -100,7 +98,7 @@ class Service:
                     log.info(f"{watch.name or watch.label} starts again: its settings have changed")
             store.beat()
         for watch in plan.watches:
-            post = Post(watch, store, plan.secrets, self._submit)
+            post = Post(watch, store, plan.secrets, self._engine)
             post.intake = Intake(
                 watch,
                 positions[watch.key],
@@ -111,18 +109,12 @@ class Service:
             post.restore()
             self._posts[watch.key] = post
             self._busy |= dict.fromkeys(post.streams.values())
-            self._scheduler.on(watch.settings.schedule, partial(self._fired.add, watch.key))
         self._outbox.start()
         for post in self._posts.values():
             post.intake.thread.start()
 
     def _hand_over(self, post: Post, report: Report) -> None:
         self._reports.put((post, report))
-
-    def _submit(self, bootstrap: Callable[[], Thresholds]) -> Future[Thresholds]:
-        future = self._scheduler.submit(bootstrap)
-        future.add_done_callback(lambda _: self._reports.put(None))
-        return future
 
     def _collect(self, wait: float) -> list[tuple[Post, Report]]:
         try:
@@ -140,9 +132,6 @@ class Service:
             for stream in post.accept(report, self._posts.__contains__)
         ]
         self._busy |= dict.fromkeys(touched)
-        while self._fired:
-            for stream in self._posts[self._fired.pop()].streams.values():
-                stream.wants_recalibration, self._busy[stream] = True, None
         resumed = {stream: stream.last_time for stream in touched if stream.is_silent}
         advanced = self._take_turns()
         if reports:
@@ -179,6 +168,7 @@ class Service:
                 if stream.advance():
                     advanced.append(stream)
             except Exception as error:  # whatever it is, it concerns this stream alone
+                self._engine.drop(stream)
                 self._posts[stream.watch.key].give_up(stream.id, stream.name, error)
                 continue
             if stream.is_busy:
@@ -192,7 +182,7 @@ class Service:
         about = {"stream": stream.name}
         for failure in failures:
             log.warning(f"{stream.name}: {failure}", extra=about)
-        if news and stream.pipeline.state != "learning":
+        if news:
             log.info(f"{stream.name}: {'; '.join(news)}", extra=about)
         for alert in alerts:
             is_history = alert.detected_index < stream.history

@@ -1,69 +1,87 @@
-"""One stream of a running service: its pipeline, and the observations that wait for it.
+"""One stream of a running service: what arrives for it, and what is stored of it.
 
-An observation is logged when it arrives and judged when the pipeline can take it without waiting
-for a bootstrap. Results do not depend on batching, so after a crash the latest snapshot and the
-log lead to the same state as before.
+An observation is logged when it arrives, and waits until the stream's engine has judged it.
 """
 
-import math
-import time
+from abc import ABC, abstractmethod
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from shiftwatch.connectors.live.source import Rejection
-from shiftwatch.detectors import StateError
 from shiftwatch.monitor.alert import Alert
-from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.recalibration import Submit
 from shiftwatch.monitor.service import silence
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.store.database import StoreError
+from shiftwatch.monitor.service.refusals import refusals
 from shiftwatch.monitor.store.writer import SavedStream, Store
-from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats, Integers
 
-_OBSERVATIONS_A_TURN = 4096
-_OBSERVATIONS_A_SNAPSHOT = 2048
+_OBSERVATIONS_A_SAVE = 2048
 _SPARKLINE = 60
 _TIMES_FOR_CADENCE = 2000
 _LONGEST_BETWEEN_LOOKS = 300.0
 
 
-class LiveStream:
-    def __init__(self, saved: SavedStream, watch: Watch, store: Store, submit: Submit) -> None:
-        """Call this inside a transaction."""
+@dataclass(frozen=True)
+class Progress:
+    """What came of some observations, and where they have left their pipeline."""
+
+    outcomes: list[Outcome]
+    n_seen: int
+    state: str
+    last_tick: int
+    sparkline: Floats
+    #: Empty unless it is news, or was asked for.
+    preparation: list[str]
+
+    @classmethod
+    def of(cls, pipeline: Pipeline, outcomes: list[Outcome], *, describe: bool) -> "Progress":
+        ticks, rows = pipeline.history.last(_SPARKLINE)
+        describe |= any(outcome.newly_prepared for outcome in outcomes)
+        preparation = pipeline.describe() if describe else []
+        latest = int(ticks[-1]), rows[:, 0].copy()
+        return cls(outcomes, pipeline.n_seen, pipeline.state, *latest, preparation)
+
+
+class LiveStream(ABC):
+    """Make one inside a transaction. `start` is the count of observations in its saved state."""
+
+    def __init__(self, saved: SavedStream, watch: Watch, store: Store, start: int) -> None:
         self.id, self.name, self.axis, self.watch = saved.id, saved.name, saved.axis, watch
-        self.history, self.is_silent, self.arrived_at = (
-            saved.history,
-            saved.silent,
-            saved.arrived_at,
-        )
-        self._store, self._judged_before = store, saved.judged
-        self._width = 1 + len(watch.settings.regressors)
-        if (snapshot := store.snapshot(self.id)) is None:
-            self.pipeline = Pipeline(self.name, self.axis, watch.settings, live=True, submit=submit)
-        else:
-            try:
-                self.pipeline = saving.load(snapshot, live=True, submit=submit)
-            except StateError as error:
-                raise StoreError(f"{store.path}, stream {self.name}: {error}") from None
-        self._snapshot_at = self.pipeline.n_seen
-        self._times, self._rows = store.logged_since(self.id, self._width, self._snapshot_at)
+        self.history, self.is_silent = saved.history, saved.silent
+        self.arrived_at = saved.arrived_at
+        self._store, self._width = store, 1 + len(watch.settings.regressors)
+        #: The observations that wait are those from the index `n_seen` on.
+        self.n_seen = self._saved_at = start
+        self._times, self._rows = store.logged_since(self.id, self._width, start)
         self._last_tick = saved.last_tick
         self._next_look = 0.0
         self._unlogged: list[tuple[int, Integers, Floats]] = []
-        self._outcomes: list[Outcome] = []
         self._history_stored = saved.history
-        self._wants_snapshot = False
+        self._wants_saving = False
         self._arrivals: deque[float] = deque(maxlen=100)
-        # A firing that fell while the service was down is made up for.
-        schedule, last = self.pipeline.schedule, saved.recalibrated_at
-        self.wants_recalibration = schedule.is_timed and (
-            last is None or schedule.next_after(last, last) <= time.time()
-        )
+
+    @abstractmethod
+    def advance(self) -> bool:
+        """Do a turn's work without waiting for anything; whether there was any."""
+
+    @abstractmethod
+    def save(self) -> None:
+        """Shorten the next start, and apply retention."""
+
+    @abstractmethod
+    def _checker(self) -> Pipeline:
+        """A pipeline that refuses what this stream's would."""
+
+    @abstractmethod
+    def _progress(self) -> Progress | None:
+        """What has been judged since the last call."""
+
+    @abstractmethod
+    def _recent_ticks(self, count: int) -> Integers: ...
 
     @property
     def backlog(self) -> int:
@@ -71,19 +89,26 @@ class LiveStream:
 
     @property
     def is_busy(self) -> bool:
-        """Whether there is work left, now or once a bootstrap is done."""
-        timed = self.pipeline.schedule.is_timed and self.pipeline.recalibration.running is not None
-        return bool(self.backlog or timed or self.wants_recalibration)
+        """Whether there is work left, now or later."""
+        return bool(self.backlog)
+
+    @property
+    def unsaved(self) -> int:
+        return self.n_seen - self._saved_at
+
+    @property
+    def last_time(self) -> str:
+        return self.axis.label(self._last_tick or 0)
 
     def take(self, times: Integers, values: Floats, history: int, now: float) -> list[Rejection]:
         """Accept observations, of which the first `history` came before the watch began."""
         rows = values.reshape(len(values), self._width)
-        refusals = self._refusals(times, rows, 0)
-        if refusals:
-            history -= sum(row < history for row in refusals)
-            times, rows = np.delete(times, list(refusals)), np.delete(rows, list(refusals), axis=0)
+        refused = refusals(self._checker(), times, rows)
+        if refused:
+            history -= sum(row < history for row in refused)
+            times, rows = np.delete(times, list(refused)), np.delete(rows, list(refused), axis=0)
         if len(times):
-            first = self.pipeline.n_seen + self.backlog
+            first = self.n_seen + self.backlog
             if history:
                 self.history = first + history
             self._unlogged.append((first, times, rows))
@@ -92,28 +117,7 @@ class LiveStream:
             self._times, self._rows, self.arrived_at = times, rows, now
             if self.axis.ticks_per_second is None:
                 self._arrivals.append(now)
-        return [Rejection(reason, "", self.name) for reason in refusals.values()]
-
-    def advance(self) -> bool:
-        """Do a turn's work without waiting for anything; whether there was any."""
-        pipeline = self.pipeline
-        if (behind := self._judged_before - pipeline.n_seen) > 0:
-            # What came of the observations since the snapshot is stored already.
-            count = int(min(behind, self._room()))
-            self._feed(count)
-            return bool(count)
-        pipeline.trace = True
-        if pipeline.schedule.is_timed:
-            if (outcome := pipeline.collect()).calibrations or outcome.failures:
-                self._outcomes.append(outcome)
-                return True
-            if self.wants_recalibration and pipeline.n_seen >= self.history:
-                self.wants_recalibration = False
-                pipeline.recalibrate()
-        count = int(min(self.backlog, _OBSERVATIONS_A_TURN, self._room()))
-        if count:
-            self._outcomes.append(self._feed(count))
-        return bool(count)
+        return [Rejection(reason, "", self.name) for reason in refused.values()]
 
     def write_log(self) -> None:
         for first, times, rows in self._unlogged:
@@ -125,46 +129,31 @@ class LiveStream:
 
     def write_results(self) -> tuple[list[Alert], list[str], list[str]]:
         """Store what was judged. Gives its alerts, its failures, and news of the preparation."""
-        store, pipeline = self._store, self.pipeline
-        outcomes, self._outcomes = self._outcomes, []
-        if not outcomes:
+        if (progress := self._progress()) is None:
             return [], [], []
-        alerts, failures, news = [], [], []
-        for outcome in outcomes:
+        store, alerts, failures, news = self._store, [], [], []
+        for outcome in progress.outcomes:
             store.record(self.id, outcome, self.watch.settings.detect)
             alerts += outcome.alerts
             failures += outcome.failures
-            if outcome.newly_prepared:
-                news = pipeline.describe()
+            if outcome.newly_prepared and progress.state != "learning":
+                news = progress.preparation
             # Recovery then need not repeat a bootstrap; one by the wall clock, it could not.
-            self._wants_snapshot |= bool(outcome.calibrations or outcome.failures)
-        if news:
-            store.set_preparation(self.id, news)
-        ticks, rows = pipeline.history.last(_SPARKLINE)
-        self._last_tick = int(ticks[-1])
+            self._wants_saving |= bool(outcome.calibrations or outcome.failures)
+        if progress.preparation:
+            store.set_preparation(self.id, progress.preparation)
+        self._last_tick = tick = progress.last_tick
         store.set_progress(
-            self.id, pipeline.n_seen, pipeline.state, self._last_tick, self.arrived_at, rows[:, 0]
+            self.id, progress.n_seen, progress.state, tick, self.arrived_at, progress.sparkline
         )
         # Streams that arrive in step would otherwise all be saved in the same commit.
-        if self._wants_snapshot or self.unsaved >= _OBSERVATIONS_A_SNAPSHOT + self.id * 37 % 1024:
+        if self._wants_saving or self.unsaved >= _OBSERVATIONS_A_SAVE + self.id * 37 % 1024:
             self.save()
         return alerts, failures, news
 
-    @property
-    def unsaved(self) -> int:
-        return self.pipeline.n_seen - self._snapshot_at
-
-    def save(self) -> None:
-        """Take a snapshot, unless that would mean waiting for a bootstrap."""
-        running = self.pipeline.recalibration.running
-        if running is None or running.done():
-            self._store.save_snapshot(self.id, self.pipeline.n_seen, saving.dump(self.pipeline))
-            self._store.set_preparation(self.id, self.pipeline.describe())
-            self._snapshot_at, self._wants_snapshot = self.pipeline.n_seen, False
-
     def is_overdue(self, now: float, pause: float) -> bool:
         wait, rate = now - self.arrived_at, self.axis.ticks_per_second
-        if self.backlog or not self.pipeline.n_seen:
+        if self.backlog or not self.n_seen:
             return False
         if self.watch.silence is not None:
             return wait > self.watch.silence
@@ -172,40 +161,12 @@ class LiveStream:
             return False
         # A daily stream is quiet nearly always, and need not be looked at every few seconds.
         self._next_look = now + min(wait / 20, _LONGEST_BETWEEN_LOOKS)
-        ticks = self.pipeline.history.last(_TIMES_FOR_CADENCE)[0]
-        times = ticks / rate if rate else np.array(self._arrivals)
+        times = self._recent_ticks(_TIMES_FOR_CADENCE) / rate if rate else np.array(self._arrivals)
         return silence.is_overdue(times, self.arrived_at, now, pause)
 
-    @property
-    def last_time(self) -> str:
-        return self.axis.label(self._last_tick or 0)
-
-    def _room(self) -> float:
-        """How many observations the pipeline can take without waiting for a bootstrap."""
-        seen, recalibration = self.pipeline.n_seen, self.pipeline.recalibration
-        room = math.inf
-        if recalibration.running is not None:
-            # One more puts the result in force, which is the moment for a snapshot.
-            room = recalibration.due - seen + recalibration.running.done()
-        if every := self.pipeline.schedule.count:
-            room = min(room, every - seen % every)
-        return room
-
-    def _feed(self, count: int) -> Outcome:
-        outcome = self.pipeline.feed(self._times[:count], self._rows[:count])
+    def _pass(self, count: int) -> None:
+        """So many of the observations that waited have been judged."""
+        self.n_seen += count
         self._times, self._rows = self._times[count:], self._rows[count:]
         if not self.backlog:  # an empty view would keep the whole array alive
             self._times, self._rows = self._times.copy(), self._rows.copy()
-        return outcome
-
-    def _refusals(self, times: Integers, rows: Floats, first: int) -> dict[int, str]:
-        """The rows that the pipeline would refuse, found by halving."""
-        try:
-            self.pipeline.check(times, rows)
-        except DataError as error:
-            if len(times) == 1:
-                return {first: str(error)}
-            half = len(times) // 2
-            earlier = self._refusals(times[:half], rows[:half], first)
-            return earlier | self._refusals(times[half:], rows[half:], first + half)
-        return {}

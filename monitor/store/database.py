@@ -19,8 +19,10 @@ _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {VERSION};
-CREATE TABLE service (heartbeat_at REAL, stopped INTEGER NOT NULL);
-INSERT INTO service VALUES (NULL, 1);
+-- `checkpoint` is the mark of the Spark checkpoint that holds the detectors, if one does. That
+-- knows streams by their `id`, so none is used twice.
+CREATE TABLE service (heartbeat_at REAL, stopped INTEGER NOT NULL, checkpoint TEXT);
+INSERT INTO service VALUES (NULL, 1, NULL);
 CREATE TABLE sources (
     key TEXT PRIMARY KEY, label TEXT NOT NULL, fingerprint TEXT NOT NULL, position TEXT,
     watched INTEGER NOT NULL DEFAULT 1, problem TEXT, rejected INTEGER NOT NULL DEFAULT 0
@@ -28,7 +30,7 @@ CREATE TABLE sources (
 -- Of a stream's observations, the first `history` were there before it was watched, and the
 -- first `judged` have been through its detectors.
 CREATE TABLE streams (
-    id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, source TEXT NOT NULL,
+    id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE, source TEXT NOT NULL,
     axis TEXT NOT NULL, settings TEXT NOT NULL,
     history INTEGER NOT NULL DEFAULT 0, judged INTEGER NOT NULL DEFAULT 0,
     state TEXT NOT NULL DEFAULT 'learning', silent INTEGER NOT NULL DEFAULT 0, problem TEXT,

@@ -157,7 +157,7 @@ class StoreReader:
 
     def health(self) -> Health:
         with self._view() as view:
-            heartbeat_at, stopped = view.execute("SELECT * FROM service").fetchone()
+            [(heartbeat_at, stopped)] = view.execute("SELECT heartbeat_at, stopped FROM service")
             problems = [row[0] for row in view.execute("SELECT problem FROM sources WHERE watched")]
         stalled = None
         if not stopped and (age := time.time() - heartbeat_at) > STALLED_SECONDS:

@@ -66,6 +66,17 @@ class Store:
     def beat(self, *, stopped: bool = False) -> None:
         self._run("UPDATE service SET heartbeat_at = ?, stopped = ?", time.time(), stopped)
 
+    def checkpoint(self) -> str | None:
+        """The mark of the Spark checkpoint that goes with this file."""
+        mark: str | None = self._run("SELECT checkpoint FROM service").fetchone()[0]
+        return mark
+
+    def set_checkpoint(self, mark: str | None) -> None:
+        self._run("UPDATE service SET checkpoint = ?", mark)
+
+    def has_judged(self) -> bool:
+        return self._run("SELECT 1 FROM streams WHERE judged").fetchone() is not None
+
     # Sources
 
     def watch_only(self, keys: Collection[str]) -> list[str]:
@@ -148,6 +159,10 @@ class Store:
             raise database.damaged(self.path, "observations are missing from its log")
         return times, rows
 
+    def ticks_since(self, stream: int, width: int, index: int) -> Integers:
+        """As far as retention has left them."""
+        return runs.observations(self._db, stream, width, index)[1]
+
     def set_history(self, stream: int, count: int) -> None:
         self._run("UPDATE streams SET history = ? WHERE id = ?", count, stream)
 
@@ -200,8 +215,11 @@ class Store:
         return row[0] if row else None
 
     def save_snapshot(self, stream: int, judged: int, data: bytes) -> None:
-        """What a snapshot covers is no longer needed for recovery, so retention applies now."""
         self._run("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", stream, data)
+        self.apply_retention(stream, judged)
+
+    def apply_retention(self, stream: int, judged: int) -> None:
+        """Call this once recovery no longer needs the first `judged` observations."""
         keep_from = judged - self.retention.observations
         runs.tidy(self._db, stream, keep_from)
         self._run("DELETE FROM calibrations WHERE stream = ? AND first < ?", stream, keep_from)

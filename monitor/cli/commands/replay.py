@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import typer
 
 from shiftwatch.monitor import defaults
-from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli import engines, options
+from shiftwatch.monitor.cli.engines import EngineName
 from shiftwatch.monitor.cli.failures import ALERTED
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.cli.progress import progress_bar
+from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.alert import Alert
@@ -32,6 +34,8 @@ def replay(
     recalibrate: options.Recalibrate = "auto",
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
+    engine: engines.Choice = EngineName.LOCAL,
+    master: engines.Master = None,
     output_format: options.Format = OutputFormat.TABLE,
     report: options.Report = None,
     fail_on_alert: options.FailOnAlert = False,
@@ -52,14 +56,23 @@ def replay(
         recalibrate=recalibrate,
         seed=seed,
     )
+    master = engines.spark_master(engine, master)
+    if master and jobs:
+        raise SettingsError("--jobs is for the local engine; on Spark, use --master local[N].")
     if report is not None:
         check_destination(report)
     columns = columns_to_read(column or (), settings)
     reading = connectors.read(source, column=columns, time=time, key=key, date_format=date_format)
     with progress_bar("replaying", reading.observations) as progress:
-        run = replay_reading(
-            reading, settings, keep_series=report is not None, progress=progress, jobs=jobs
-        )
+        keep = report is not None
+        if master is None:
+            run = replay_reading(reading, settings, keep_series=keep, progress=progress, jobs=jobs)
+        else:
+            from shiftwatch.monitor.cluster.replaying import replay_on_spark
+            from shiftwatch.monitor.cluster.session import spark_session
+
+            with spark_session(master, note) as spark:
+                run = replay_on_spark(spark, reading, settings, keep_series=keep, progress=progress)
     for sentence in run.notes:
         note(sentence)
     print_alerts(run.alerts, output_format, name_streams=len(streams_of(run)) > 1)

@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from shiftwatch.monitor import defaults
-from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli import engines, options
+from shiftwatch.monitor.cli.engines import EngineName
 from shiftwatch.monitor.cli.failures import ALERTED, BAD_INPUT, RUN_TIME_FAILURE
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, printable
@@ -22,6 +24,7 @@ from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.alert import Alert
+    from shiftwatch.monitor.service.engine import Engine
     from shiftwatch.monitor.service.plan import Plan
 
 #: What a config says for each of its streams.
@@ -98,6 +101,9 @@ def watch(
     seed: options.Seed = 0,
     every: Every = None,
     state: State = None,
+    engine: engines.Choice = EngineName.LOCAL,
+    master: engines.Master = None,
+    checkpoint: engines.Checkpoint = None,
     notify: Notify = None,
     notify_on: On = NotifyOn.PROVISIONAL,
     serve: Serve = None,
@@ -114,6 +120,7 @@ def watch(
         raise SettingsError("give either the sources to watch, or --config with a file of them.")
     if send_test and not check:
         raise SettingsError("--send-test goes with --check.")
+    master = engines.spark_master(engine, master, checkpoint)
     from shiftwatch.connectors.options import Options
     from shiftwatch.monitor.service.plan import plan_of
     from shiftwatch.monitor.settings import Settings
@@ -146,6 +153,10 @@ def watch(
     plan = replace(plan.also_notifying(notify or (), notify_on.value), state=state or plan.state)
 
     with _logged(plan, log_format):
+        if master:
+            from shiftwatch.monitor.cluster.checkpoint import place_state
+
+            plan = place_state(plan, master, checkpoint)
         if check:
             from shiftwatch.monitor.service.check import check as check_plan
 
@@ -153,7 +164,7 @@ def watch(
                 print(printable(plan.secrets.hide(line)))
             return
         printer = _Printer(output_format, counts=fail_on_alert)
-        _run(plan, printer.print, once=once, serve=serve, report=report)
+        _run(plan, printer.print, master, checkpoint, once=once, serve=serve, report=report)
     if printer.standing:
         raise typer.Exit(ALERTED)
 
@@ -161,19 +172,31 @@ def watch(
 def _run(
     plan: Plan,
     on_alerts: Callable[[list[Alert]], None],
+    master: str | None,
+    checkpoint: Path | None,
     *,
     once: bool,
     serve: str | None,
     report: Path | None,
 ) -> None:
+    from shiftwatch.monitor.service.local import LocalEngine
     from shiftwatch.monitor.service.logs import log
     from shiftwatch.monitor.service.service import Service
     from shiftwatch.monitor.store.writer import Store
 
     with ExitStack() as stack:
         path = plan.state or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "state.db"
+        engine_for: Callable[[Store], Engine] = LocalEngine
+        if master:
+            from shiftwatch.monitor.cluster.checkpoint import Checkpoint
+            from shiftwatch.monitor.cluster.watching import SparkEngine
+
+            engine_for = partial(SparkEngine, master, Checkpoint(checkpoint, path))
         store = stack.enter_context(closing(Store(path, plan.retention)))
-        service = Service(plan, store, on_alerts, once=once, is_durable=plan.state is not None)
+        is_durable = plan.state is not None
+        service = Service(
+            plan, store, engine_for(store), on_alerts, once=once, is_durable=is_durable
+        )
         stack.enter_context(_on_signals(service.stop))
         if serve:
             from shiftwatch.monitor.web import serving

@@ -7,9 +7,9 @@ import pytest
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.connectors.options import Options
+from shiftwatch.monitor.service.local import LocalStream
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.silence import is_overdue
-from shiftwatch.monitor.service.stream import LiveStream
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.writer import Retention, Store
 
@@ -30,7 +30,7 @@ def test_a_stream_holds_its_observations_while_its_bootstrap_is_slow(tmp_path):
 
     with closing(Store(tmp_path / "s.db", Retention())) as store:
         with store.transaction():
-            stream = LiveStream(
+            stream = LocalStream(
                 store.add_stream("k", "a", TimeAxis(), watch.settings), watch, store, submit
             )
         stream.take(np.arange(390), np.random.default_rng(0).normal(size=390), 0, 0.0)

@@ -14,8 +14,8 @@ from unittest.mock import patch
 import numpy as np
 
 from shiftwatch.monitor.service.config import read_config
+from shiftwatch.monitor.service.local import LocalEngine, LocalStream
 from shiftwatch.monitor.service.service import Service
-from shiftwatch.monitor.service.stream import LiveStream
 from shiftwatch.monitor.store.database import VERSION
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.writer import Store
@@ -29,7 +29,7 @@ def watch(folder, lines):
         file.writelines(lines)
     plan = read_config(folder / "shiftwatch.toml")
     with closing(Store(plan.state, plan.retention)) as store:
-        Service(plan, store, lambda alerts: None, once=True).run()
+        Service(plan, store, LocalEngine(store), lambda alerts: None, once=True).run()
         with store.transaction():
             store.enrol_notifiers(["ops"])
             store.enqueue("ops", {"event": "silent", "id": "0", "stream": "gauge", "text": "Hush."})
@@ -44,7 +44,7 @@ def main():
         folder = Path()
         (folder / "shiftwatch.toml").write_text(CONFIG)
         watch(folder, ["date,level\n", *lines[:1120]])
-        with patch.object(LiveStream, "save"):  # as after a crash, the log runs past the snapshot
+        with patch.object(LocalStream, "save"):  # as after a crash, the log runs past the snapshot
             state = watch(folder, ["rubbish\n", *lines[1120:]])
         reader = StoreReader(state)
         reader.acknowledge(reader.alerts()[0].alert.id, "A new gauge.")

@@ -10,6 +10,7 @@ import pytest
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.service.config import read_config
+from shiftwatch.monitor.service.local import LocalEngine
 from shiftwatch.monitor.service.service import Service
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.reader import StoreReader
@@ -114,7 +115,7 @@ def test_a_state_file_of_every_format_opens_and_goes_on(name, tmp_path):
     (folder / "gauge.csv").write_text("date,level\n2030-01-01,1000\n")
     raised = []
     with closing(Store(plan.state, plan.retention)) as store:
-        Service(plan, store, raised.extend, once=True).run()
+        Service(plan, store, LocalEngine(store), raised.extend, once=True).run()
     assert reader.stream("gauge").observations == 1151
     assert 1150 in [alert.detected_index for alert in raised]
     assert {stored.alert.id for stored in alerts} < {stored.alert.id for stored in reader.alerts()}

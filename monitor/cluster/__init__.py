@@ -1,0 +1,1 @@
+"""The Spark engine: the same pipelines, on the executors of a cluster."""

@@ -1,0 +1,81 @@
+"""The executors' side of `watch`: taking what the inbox brings through a group's pipelines.
+
+Observations are known by their indexes, so any that come twice after a restart count once.
+"""
+
+import json
+import pickle
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shiftwatch.connectors import TimeAxis
+from shiftwatch.detectors import StateError
+from shiftwatch.monitor.cluster.state import GroupState, Member, group_of
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.pipeline import saving
+from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.service.stream import LiveStream, Progress
+from shiftwatch.monitor.settings import Settings
+from shiftwatch.offline.inputs import Floats, Integers
+
+#: Replies are pickled, as all that passes between PySpark's processes is; none is ever stored.
+SCHEMA = "origin bigint, reply binary"
+
+
+@dataclass(frozen=True)
+class Reply:
+    #: The index of the first observation that `result` is about.
+    first: int
+    result: Progress | Exception
+
+
+def errand(stream: LiveStream, times: Integers, rows: Floats, groups: int) -> dict[str, Any]:
+    """A row of the inbox, for the observations that wait."""
+    return {
+        "group": group_of(stream.name, groups),
+        "stream": stream.name,
+        "origin": stream.id,
+        "terms": json.dumps([asdict(stream.axis), asdict(stream.watch.settings)]),
+        "first": stream.n_seen,
+        "times": times.astype("<i8", copy=False).tobytes(),
+        "values": rows.astype("<f8", copy=False).tobytes(),
+    }
+
+
+def run_errands(errands: pd.DataFrame, state: GroupState | None) -> pd.DataFrame:
+    assert state is not None
+    by_stream: dict[int, list[Any]] = {}
+    for row in errands.sort_values(["origin", "first"]).itertuples():
+        by_stream.setdefault(row.origin, []).append(row)  # type: ignore[arg-type]
+    replies = [pickle.dumps(_reply(own, state)) for own in by_stream.values()]
+    return pd.DataFrame({"origin": list(by_stream), "reply": replies})
+
+
+def _reply(errands: list[Any], state: GroupState) -> Reply:
+    """If the stream fails, its state stays as it was."""
+    name, origin = errands[0].stream, int(errands[0].origin)
+    try:
+        state.require_room(name)
+        if name in state.members and state.members[name].origin == origin:
+            pipeline = saving.load(bytes(state.members[name].pipeline), trace=True)
+        else:
+            axis, settings = json.loads(errands[0].terms)
+            pipeline = Pipeline(name, TimeAxis(**axis), Settings.parse(**settings), trace=True)
+        first, outcomes = pipeline.n_seen, []
+        for row in errands:
+            if (known := pipeline.n_seen - row.first) < 0:
+                raise SettingsError(
+                    "the checkpoint is older than the state file; restore both from one backup."
+                )
+            times = np.frombuffer(row.times, "<i8")
+            values = np.frombuffer(row.values, "<f8").reshape(len(times), -1)
+            outcomes.append(pipeline.feed(times[known:].copy(), values[known:].copy()))
+        state.members[name] = Member(saving.dump(pipeline), origin)
+        return Reply(first, Progress.of(pipeline, outcomes, describe=True))
+    except StateError:
+        raise
+    except Exception as error:  # whatever it is, it concerns this stream alone
+        return Reply(0, error)

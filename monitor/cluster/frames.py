@@ -1,0 +1,111 @@
+"""Alerts from a Spark DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from shiftwatch.connectors import InputError
+from shiftwatch.monitor import defaults
+from shiftwatch.monitor.alert import FIELDS
+from shiftwatch.monitor.cluster.requirements import require_extra
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.settings import Settings
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    from shiftwatch.monitor.cluster.columns import Columns
+
+
+def spark_alerts(
+    frame: DataFrame,
+    *,
+    column: str | Sequence[str] = (),
+    time: str | None = None,
+    key: str | None = None,
+    detect: str | Sequence[str] = defaults.DETECT,
+    regressors: str | Sequence[str] = (),
+    false_alarm: int | str = defaults.FALSE_ALARM,
+    transform: str = "auto",
+    season: int | str = "auto",
+    recalibrate: int | str = "auto",
+    seed: int = 0,
+    groups: int = defaults.GROUPS,
+    keep_rejected: bool = False,
+) -> DataFrame:
+    """The alerts of a streaming or batch DataFrame, with the columns of `--format jsonl`.
+
+    A batch DataFrame gives each alert in its last status. A streaming one gives, in append mode,
+    a row for each alert that a micro-batch has raised or changed. The options are those of
+    `replay`, and:
+
+    Args:
+        groups: Streams are hashed into this many groups, each a key of Spark's state. Allow one
+            for every 100 streams or so. A checkpoint keeps to its number.
+        keep_rejected: Also give the late and malformed rows, with the status "rejected" and two
+            more columns, `reason` and `message`. A streaming query counts them either way, in
+            its observed metrics under "shiftwatch".
+
+    Raises:
+        SettingsError: An option cannot be used.
+        InputError: The columns are not clear, or are of the wrong type.
+    """
+    require_extra("spark_alerts")
+    from pyspark.sql import DataFrame
+
+    from shiftwatch.monitor.cluster import judging, parcels
+    from shiftwatch.monitor.cluster.columns import Columns
+    from shiftwatch.monitor.cluster.grouping import by_group
+
+    if not isinstance(frame, DataFrame):
+        raise InputError(
+            f"spark_alerts takes a Spark DataFrame, not {type(frame).__module__}."
+            f"{type(frame).__name__}; for data on this machine, use replay."
+        )
+    if not isinstance(groups, int) or not 1 <= groups < 2**31:
+        raise SettingsError(f"groups is {groups!r}; give a whole number of at least 1.")
+    settings = Settings.parse(
+        detect=detect,
+        regressors=regressors,
+        false_alarm=false_alarm,
+        transform=transform,
+        season=season,
+        recalibrate=recalibrate,
+        seed=seed,
+    )
+    names = [column] if isinstance(column, str) else column
+    columns = Columns.find(frame.schema, names, time, key, settings)
+    Pipeline("the DataFrame", columns.axis, settings)  # refuses what every stream's would
+
+    packer = parcels.Packer(columns.key is not None, columns.values, groups)
+    rows = by_group(
+        columns.select(frame).mapInArrow(packer.pack, parcels.SCHEMA),
+        judging.Judge(settings, columns.axis, keep_rejected),
+        judging.SCHEMA,
+        terms=asdict(settings) | {"groups": groups, "the type of time": columns.time_type},
+    )
+    return _presented(rows, columns, keep_rejected)
+
+
+def _presented(rows: DataFrame, columns: Columns, keep_rejected: bool) -> DataFrame:
+    from pyspark.sql import functions
+
+    from shiftwatch.monitor.cluster.judging import REJECTED
+
+    is_rejected = rows["status"] == REJECTED
+    if rows.isStreaming:
+        rows = rows.observe("shiftwatch", functions.count_if(is_rejected).alias(REJECTED))
+    between = functions.array(*(columns.time_of(rows[end]) for end in ("earliest", "latest")))
+    rows = rows.withColumns(
+        {
+            "detected_at": columns.time_of(rows["detected_at"]),
+            "began_at": columns.time_of(rows["began_at"]),
+            "began_between": functions.when(~is_rejected, between),
+        }
+    )
+    if keep_rejected:
+        return rows.select(*FIELDS, "reason", "message")
+    return rows.where(~is_rejected).select(*FIELDS)

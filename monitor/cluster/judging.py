@@ -1,0 +1,138 @@
+"""Taking a group's rows of a DataFrame through their pipelines, on an executor."""
+
+import json
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shiftwatch.connectors import TimeAxis
+from shiftwatch.detectors import StateError
+from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
+from shiftwatch.monitor.cluster.parcels import Part, unpack
+from shiftwatch.monitor.cluster.state import GroupState, Member
+from shiftwatch.monitor.pipeline import saving
+from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.service.refusals import refusals
+from shiftwatch.monitor.settings import Settings
+
+log = logging.getLogger("shiftwatch")
+
+REJECTED = "rejected"
+#: Times leave as ticks, since pandas would shift them by the session's time zone.
+_TIMES = ("detected_at", "began_at", "earliest", "latest")
+_COLUMNS = {
+    **dict.fromkeys(("id", "stream", "detector", "status", "direction"), "string"),
+    **dict.fromkeys(_TIMES, "bigint"),
+    **dict.fromkeys(("detected_index", "began_index"), "bigint"),
+    **dict.fromkeys(("before", "after", "pvalue"), "double"),
+    **dict.fromkeys(("reason", "message"), "string"),
+}
+SCHEMA = ", ".join(f"{name} {kind}" for name, kind in _COLUMNS.items())
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Judge:
+    settings: Settings
+    axis: TimeAxis
+    #: Whether rows that are set aside are described, or leave only to be counted.
+    describes_rejected: bool
+
+    def __call__(self, parcels: pd.DataFrame, state: GroupState | None) -> pd.DataFrame | None:
+        rows = [row for part in unpack(parcels) for row in self._take(part, state)]
+        cells = [[row.get(name) for name in _COLUMNS] for row in rows]
+        # As objects, so that a gap in a column does not round its ticks to floats.
+        return pd.DataFrame(cells, columns=list(_COLUMNS), dtype=object) if rows else None
+
+    def _take(self, part: Part, state: GroupState | None) -> list[Row]:
+        """If the stream fails, its state stays as it was, and all these rows are set aside."""
+        everything = range(len(part.times))
+        if part.stream is None:
+            return [self._rejected(part, row, "the stream has no name") for row in everything]
+        try:
+            alerts, reasons = self._feed(part.stream, part, state)
+        except StateError:
+            raise
+        except Exception as error:  # whatever it is, it concerns this stream alone
+            cause = str(error) if isinstance(error, ValueError | OverflowError) else repr(error)
+            log.error(reason := f"{part.stream} cannot be watched: {cause}")
+            alerts, reasons = [], dict.fromkeys(everything, reason)
+        latest = {alert.id: alert for alert in alerts}
+        rejected = [self._rejected(part, row, reason) for row, reason in reasons.items()]
+        return [*map(_row_of, latest.values()), *rejected]
+
+    def _feed(
+        self, stream: str, part: Part, state: GroupState | None
+    ) -> tuple[list[Alert], dict[int, str]]:
+        if state is not None and stream in state.members:
+            pipeline = saving.load(bytes(state.members[stream].pipeline))
+        else:
+            pipeline = Pipeline(stream, self.axis, self.settings)
+        kept, reasons = self._sift(pipeline, part)
+        if not len(kept):
+            return [], reasons
+        if state is not None:
+            state.require_room(stream)
+        outcome = pipeline.feed(part.times[kept], part.rows[kept])
+        for failure in outcome.failures:
+            log.warning(f"{stream}: {failure}")
+        if state is not None:
+            state.members[stream] = Member(saving.dump(pipeline))
+        return outcome.alerts, reasons
+
+    def _sift(self, pipeline: Pipeline, part: Part) -> tuple[np.ndarray, dict[int, str]]:
+        """The places of the rows that can be fed, in time order, and what ails the others."""
+        faults = {
+            "the time is missing": ~part.has_time,
+            "the value is missing, or is not a number": np.isnan(part.rows).any(axis=1),
+        }
+        if pipeline.n_seen:
+            last = pipeline.history.time(pipeline.n_seen - 1)
+            faults[f"it is late: the stream has reached {self.axis.iso(last)}"] = part.times < last
+            faults["it is a duplicate of a row of an earlier batch"] = _repeats(
+                pipeline, part, last
+            )
+        reasons: dict[int, str] = {}
+        for reason, faulty in reversed(faults.items()):
+            reasons |= dict.fromkeys(np.flatnonzero(faulty).tolist(), reason)
+        kept = np.flatnonzero(~np.logical_or.reduce(list(faults.values())))
+        kept = kept[np.argsort(part.times[kept], kind="stable")]
+        if refused := refusals(pipeline, part.times[kept], part.rows[kept]):
+            reasons |= {int(kept[place]): reason for place, reason in refused.items()}
+            kept = np.delete(kept, list(refused))
+        return kept, reasons
+
+    def _rejected(self, part: Part, row: int, reason: str) -> Row:
+        if not self.describes_rejected:
+            return {"status": REJECTED}
+        numbers = [x if np.isfinite(x) else None if np.isnan(x) else str(x) for x in part.rows[row]]
+        message = {
+            "stream": part.stream,
+            "time": self.axis.iso(part.times[row]) if part.has_time[row] else None,
+            **dict(zip(("value", *self.settings.regressors), numbers, strict=True)),
+        }
+        about = {"reason": reason, "message": json.dumps(message)}
+        return {"stream": part.stream, "status": REJECTED, **about}
+
+
+def _repeats(pipeline: Pipeline, part: Part, last: int) -> np.ndarray:
+    """Rows that the stream has had at its latest time. Each of those accounts for one."""
+    repeats = np.zeros(len(part.times), np.bool_)
+    if len(candidates := np.flatnonzero(part.times == last)):
+        times, rows = pipeline.history.last(KEPT)
+        had = Counter(map(tuple, rows[times == last].tolist()))
+        for place, row in zip(candidates, map(tuple, part.rows[candidates].tolist()), strict=True):
+            repeats[place], had[row] = had[row] > 0, had[row] - 1
+    return repeats
+
+
+def _row_of(alert: Alert) -> Row:
+    times = dict(zip(_TIMES, ticks_of(alert), strict=True))
+    plain = (name for name in FIELDS if name not in times and name != "began_between")
+    return {name: getattr(alert, name) for name in plain} | times

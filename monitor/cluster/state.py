@@ -1,0 +1,96 @@
+"""The state that Spark keeps for a group of streams.
+
+Format 1 is a magic word, a version, a line of JSON with its checksum and length, and then each
+stream's saved pipeline, end to end. A pipeline has its own version and checksum, and stays as bytes
+until its stream has new rows.
+"""
+
+import json
+import struct
+import zlib
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from shiftwatch.detectors import StateError
+
+VERSION = 1
+#: About 150 MB with the default detectors. Spark moves a group's state whole.
+MOST_STREAMS = 1024
+_MAGIC = b"shiftwatch-group"
+_HEADER = struct.Struct("<HII")
+
+
+def group_of(stream: str, groups: int) -> int:
+    """Checkpoints depend on this, so it never changes.
+
+    >>> group_of("sp500", 128)
+    58
+    """
+    return zlib.crc32(stream.encode(errors="replace")) % groups
+
+
+class Member(NamedTuple):
+    pipeline: bytes | memoryview
+    #: Under `watch`, the stream's number in the state file. Another number starts it again.
+    origin: int = 0
+
+
+@dataclass
+class GroupState:
+    #: The JSON values that must stay the same for as long as the state is used.
+    terms: dict[str, Any]
+    members: dict[str, Member] = field(default_factory=dict)
+
+    def require_room(self, stream: str) -> None:
+        if stream not in self.members and len(self.members) >= MOST_STREAMS:
+            raise OverflowError(
+                f"its group already has {MOST_STREAMS:,} streams; start a new checkpoint with more "
+                "groups."
+            )
+
+
+def dump(state: GroupState) -> bytes:
+    members = [[name, len(own.pipeline), own.origin] for name, own in state.members.items()]
+    index = json.dumps({"terms": state.terms, "members": members}).encode()
+    header = _HEADER.pack(VERSION, zlib.crc32(index), len(index))
+    return b"".join([_MAGIC, header, index, *(own.pipeline for own in state.members.values())])
+
+
+def load(data: bytes, terms: dict[str, Any]) -> GroupState:
+    """Raises StateError if it is damaged, is from a later release, or was made on other terms."""
+    start = len(_MAGIC) + _HEADER.size
+    if len(data) < start or data[: len(_MAGIC)] != _MAGIC:
+        raise StateError("this checkpoint holds state that is not shiftwatch's; give another.")
+    version, checksum, length = _HEADER.unpack_from(data, len(_MAGIC))
+    require_known(version, VERSION)
+    index, rest = data[start : start + length], memoryview(data)[start + length :]
+    if zlib.crc32(index) != checksum:
+        raise StateError("the state in this checkpoint is damaged; restore a backup.")
+    description = json.loads(index)
+    _require_same(description["terms"], json.loads(json.dumps(terms)))
+    state = GroupState(terms)
+    for name, size, origin in description["members"]:
+        state.members[name], rest = Member(rest[:size], origin), rest[size:]
+    return state
+
+
+def require_known(version: int, newest: int) -> None:
+    if version > newest:
+        raise StateError(
+            f"this checkpoint is in format {version}, and this release reads up to {newest}; "
+            "upgrade shiftwatch."
+        )
+
+
+def _require_same(saved: dict[str, Any], given: dict[str, Any]) -> None:
+    """Only what was saved is compared, so that an option added later refuses no checkpoint."""
+    changes = [
+        f"{name} was {value!r} and is now {given.get(name)!r}"
+        for name, value in saved.items()
+        if given.get(name) != value
+    ]
+    if changes:
+        raise StateError(
+            f"this checkpoint was made with other settings: {'; '.join(changes)}. Its state is "
+            "unchanged; go back to those settings, or give another checkpoint."
+        )
