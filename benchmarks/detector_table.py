@@ -21,7 +21,7 @@ from shiftwatch.detectors.catalogue import DETECTORS
 
 STREAMS, RUNS, FEW = 20, 200, {"n_boot": 19, "rng": 0}
 OFFLINE = {
-    "self-normalized": lambda x: offline.self_normalized_cusum(x, block=8, **FEW),
+    "self-normalized": lambda x: offline.self_normalized_cusum(x, window=8, **FEW),
     "sequential": lambda x: offline.sequential_cusum(x, window=8),
     "jump": lambda x: offline.jump_test(x, bootstrap=None),
     "distribution": lambda x: offline.robust_cusum(x, feature="distribution", window=8, **FEW),
@@ -33,7 +33,7 @@ OFFLINE = {
     "coefficient": lambda y, x: offline.time_varying_arx(
         y, x, order=(2, 1), bandwidth=0.2, bootstrap=None
     ),
-    "curve": lambda y, x: offline.curve_cusum(y, x, bandwidth=0.5, block=8, **FEW),
+    "curve": lambda y, x: offline.curve_cusum(y, x, bandwidth=0.5, window=8, **FEW),
 }
 
 

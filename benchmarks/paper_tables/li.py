@@ -62,7 +62,7 @@ INPUT_TEST = {
 def covers(model, block, rng):
     series = li.modulated(rng, 120, *model)
     intervals = [
-        offline.mean_interval(series, bootstrap=method, block=block, n_boot=N_BOOT, rng=rng)
+        offline.mean_interval(series, bootstrap=method, window=block, n_boot=N_BOOT, rng=rng)
         for method in INTERVALS.values()
     ]
     return [each.lower <= 0 <= each.upper for each in intervals]
@@ -70,7 +70,7 @@ def covers(model, block, rng):
 
 def rejects_mean(model, rng):
     series, options = li.modulated(rng, 120, *model), {"n_boot": N_BOOT, "rng": rng}
-    results = [offline.self_normalized_cusum(series, block=10, **options)]
+    results = [offline.self_normalized_cusum(series, window=10, **options)]
     for gamma in (0.5, 0):
         results.append(
             offline.weighted_cusum(series, gamma=gamma, window=10, bootstrap="block", **options)

@@ -50,7 +50,9 @@ ERRORS = {
 
 def detects(process, shift, date, n, rng):
     data = yang.changing_curve(rng, n, process, shift, date)
-    return [offline.curve_cusum(*data, bandwidth=1, block=1, n_boot=N_BOOT, rng=rng).pvalue <= 0.01]
+    return [
+        offline.curve_cusum(*data, bandwidth=1, window=1, n_boot=N_BOOT, rng=rng).pvalue <= 0.01
+    ]
 
 
 def date_errors(process, shift, date, n, rng):

@@ -22,15 +22,15 @@ def self_normalized_cusum(
     series: ArrayLike,
     *,
     feature: Literal["mean", "variance"] = "mean",
-    block: int | None = None,
+    window: int | None = None,
     n_boot: int = 1000,
     rng: Seed = None,
 ) -> BreakTest:
     """Test for a change in mean or variance when the scale of the noise varies freely.
 
     Li (2013), section 3.4. Each side of a candidate date is normalised by its own spread, and
-    critical values come from the wild bootstrap. The result's ``window`` is the ``block`` length
-    of the long-run variance.
+    critical values come from the wild bootstrap. ``window`` is the length of the blocks that give
+    the long-run variance.
 
     >>> noise = np.random.default_rng(0).standard_normal(200)
     >>> self_normalized_cusum(noise + 3 * (np.arange(200) >= 120), rng=0).break_index
@@ -39,7 +39,7 @@ def self_normalized_cusum(
     require_choice("feature", feature, ("mean", "variance"))
     sample = as_series(series, at_least=20)
     tested = extract(sample.values, feature)
-    block = choose_block(len(sample), block)
+    block = choose_block(len(sample), window)
     path, residuals = np.empty(len(sample)), np.empty(len(sample))
     split, deviation = scan(tested.centred()[:, 0].copy(), block, path, residuals)
     require_scale(deviation, block)
@@ -55,8 +55,8 @@ def self_normalized_cusum(
     )
 
 
-def choose_block(n: int, block: int | None) -> int:
-    return best_block(n) if block is None else require_count("block", block, 4, n // 2)
+def choose_block(n: int, window: int | None) -> int:
+    return best_block(n) if window is None else require_count("window", window, 4, n // 2)
 
 
 def require_scale(deviation: float, block: int) -> None:

@@ -16,20 +16,20 @@ from shiftwatch.offline.results import BreakTest, sides
 def jump_test(
     series: ArrayLike,
     *,
-    window: int | None = None,
+    bandwidth: int | None = None,
     overlap: bool = True,
     estimator: Literal["mean", "median", "rms"] = "rms",
-    block: int | None = None,
+    window: int | None = None,
     bootstrap: Literal["gaussian"] | None = "gaussian",
     n_boot: int = 1000,
     rng: Seed = None,
 ) -> BreakTest:
-    """Compare the means of neighbouring windows, of n^0.6 observations unless told.
+    """Compare the means of neighbouring stretches of ``bandwidth`` observations (n^0.6).
 
     Wu and Zhao (2007), as given in Li (2013), section 2.3.5. Without ``overlap`` only multiples of
-    the window are candidates. The long-run variance comes from the differences of ``block`` means,
-    by their "mean", "median" or root mean square. ``bootstrap=None`` uses the limits, eqs. 2.90
-    and 2.91.
+    the bandwidth are candidates. The long-run variance comes from the differences between means of
+    ``window`` observations, by their "mean", "median" or root mean square. ``bootstrap=None`` uses
+    the limits, eqs. 2.90 and 2.91.
 
     >>> time, noise = np.arange(1000), np.random.default_rng(0).standard_normal(1000)
     >>> jump_test(noise + np.sin(time / 400) + 3 * (time >= 600), rng=0).break_index
@@ -38,10 +38,10 @@ def jump_test(
     require_choice("estimator", estimator, ("mean", "median", "rms"))
     sample = as_series(series, at_least=30)
     n = len(sample)
-    k = int(n**0.6) if window is None else require_count("window", window, 2, n // 3)
-    if block is None:  # the rates of Li (2013), theorem 14
-        block = int(2 * n ** (1 / 3) if estimator == "rms" else n ** (5 / 8))
-    size = require_count("block", block, 1, n // 3)
+    k = int(n**0.6) if bandwidth is None else require_count("bandwidth", bandwidth, 2, n // 3)
+    if window is None:  # the rates of Li (2013), theorem 14
+        window = int(2 * n ** (1 / 3) if estimator == "rms" else n ** (5 / 8))
+    size = require_count("window", window, 1, n // 3)
     if not from_block_differences(sample.values, size, estimator) > 1e-20 * sample.values.var():
         raise DataError(f"the means of blocks of {size} observations are alike; noise is needed.")
     dates = np.arange(k, n - k + 1, 1 if overlap else k)
@@ -66,6 +66,7 @@ def jump_test(
         **outcome,
         break_index=split,
         **sides(sample.values[split - k : split + k], k),
-        window=k,
+        window=size,
+        bandwidth=k,
         path=np.interp(np.arange(n), dates, path, left=np.nan, right=np.nan),
     )

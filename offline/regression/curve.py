@@ -61,7 +61,7 @@ def curve_cusum(
     statistic: Literal["sum-of-squares", "supremum"] = "sum-of-squares",
     bandwidth: float | None = None,
     trim: float = 0.05,
-    block: int | None = None,
+    window: int | None = None,
     n_boot: int = 500,
     rng: Seed = None,
 ) -> CurveTest:
@@ -71,9 +71,9 @@ def curve_cusum(
     default it maximises itself times the statistic, and each permutation repeats that choice.
     ``trim`` is the share at each end, never less than 5 observations, where no break is sought.
 
-    Runs of ``block`` observations are permuted whole. The paper's is 1, which rejects too often
+    Runs of ``window`` observations are permuted whole. The paper's is 1, which rejects too often
     when the regressor is autocorrelated, so the default is the regressor's memory. Errors with a
-    longer memory need a longer block.
+    longer memory need a longer window.
 
     >>> x, noise = np.random.default_rng(0).standard_normal((2, 300))
     >>> y = np.where(np.arange(300) < 120, 1 + x, x**2) + noise / 4
@@ -86,7 +86,7 @@ def curve_cusum(
     sample = as_series(series, at_least=FEWEST_OBSERVATIONS)
     x = as_curve_regressor(regressors, sample)
     n = len(sample)
-    block = _memory(x) if block is None else require_count("block", block, 1, n // 5)
+    block = _memory(x) if window is None else require_count("window", window, 1, n // 5)
     grid = np.linspace(np.quantile(x, 0.05), np.quantile(x, 0.95), _GRID_POINTS)
     if bandwidth is None:
         widths = np.ptp(x) * _BANDWIDTHS

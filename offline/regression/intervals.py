@@ -50,7 +50,7 @@ class Interval(Result):
     upper: float
     level: float
     pvalue: float
-    block: int
+    window: int
     fitted: Floats = field(repr=False)
 
     def plot(self) -> "Figure":
@@ -72,14 +72,15 @@ def mean_interval(
     *,
     level: float = 0.95,
     bootstrap: Literal["wild", "stationary", "block", "studentized-block"] | None = "wild",
-    block: int | None = None,
+    window: int | None = None,
     n_boot: int = 2000,
     rng: Seed = None,
 ) -> Interval:
     """An interval for the mean of dependent noise whose scale changes.
 
     Li (2013), sections 3.2 and 3.3: self-normalised, with the "wild" bootstrap or, for None, the
-    limiting law. The other three are the baselines, which assume stationarity.
+    limiting law. The other three are the baselines, which assume stationarity. ``window`` is the
+    length of the blocks that give the long-run variance.
 
     >>> noise = np.random.default_rng(0).standard_normal(240) * np.repeat([1, 3], 120)
     >>> result = mean_interval(5 + noise, rng=0)
@@ -88,7 +89,7 @@ def mean_interval(
     """
     require_choice("bootstrap", bootstrap, _TITLES)
     sample = as_series(series, at_least=20)
-    return _interval("Mean", sample, [], np.ones(1), level, bootstrap, block, n_boot, rng)
+    return _interval("Mean", sample, [], np.ones(1), level, bootstrap, window, n_boot, rng)
 
 
 def contrast_interval(
@@ -98,7 +99,7 @@ def contrast_interval(
     weights: ArrayLike | None = None,
     level: float = 0.95,
     bootstrap: Literal["wild"] | None = "wild",
-    block: int | None = None,
+    window: int | None = None,
     n_boot: int = 2000,
     rng: Seed = None,
 ) -> Interval:
@@ -125,7 +126,7 @@ def contrast_interval(
     if len(contrast) != len(splits) + 1 or not contrast.any():
         raise DataError(f"weights needs {len(splits) + 1} numbers, one a period, not all zero.")
     return _interval(
-        "Contrast of means", sample, splits, contrast, level, bootstrap, block, n_boot, rng
+        "Contrast of means", sample, splits, contrast, level, bootstrap, window, n_boot, rng
     )
 
 
@@ -136,13 +137,13 @@ def _interval(
     weights: Floats,
     level: float,
     bootstrap: str | None,
-    block: int | None,
+    window: int | None,
     n_boot: int,
     rng: Seed,
 ) -> Interval:
     level = require_between("level", level, 0, 1)
     n = len(sample)
-    size = choose_block(n, block)
+    size = choose_block(n, window)
     bounds = np.array([0, *splits, n])
     means = np.array([period.mean() for period in np.split(sample.values, splits)])
     fitted = np.repeat(means, np.diff(bounds))
@@ -181,7 +182,7 @@ def _interval(
         upper=estimate + reach,
         level=level,
         pvalue=law.pvalue((estimate / error) ** 2),
-        block=size,
+        window=size,
         fitted=fitted,
     )
 

@@ -34,7 +34,7 @@ def test_li_gnp(read_series):
     variance = offline.self_normalized_cusum(growth, feature="variance", rng=0)
     assert variance.pvalue < 0.02
     assert variance.break_at.year == 1984
-    interval = offline.mean_interval(growth, block=15, n_boot=20_000, rng=0)
+    interval = offline.mean_interval(growth, window=15, n_boot=20_000, rng=0)
     assert (interval.lower, interval.upper) == pytest.approx((0.66, 1.00), abs=0.015)
 
 

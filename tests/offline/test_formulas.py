@@ -133,7 +133,7 @@ def test_self_normalized_cusum(y):
     peak = max(range(8, 73), key=size)
     blocks = np.append(y[:peak] - y[:peak].mean(), y[peak:] - y[peak:].mean()).reshape(8, 10)
     tau = np.sqrt(np.mean(10 * blocks.mean(axis=1) ** 2 / blocks.var(axis=1)))
-    result = offline.self_normalized_cusum(y, block=10)
+    result = offline.self_normalized_cusum(y, window=10)
     assert (result.break_index, result.statistic) == (peak, pytest.approx(size(peak) / tau))
 
 
