@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.alert import Alert
-    from shiftwatch.monitor.cluster.frames import spark_alerts
+    from shiftwatch.monitor.cluster.frames.alerts import spark_alerts
     from shiftwatch.monitor.errors import SettingsError
     from shiftwatch.monitor.run import Run, replay
 
@@ -17,7 +17,7 @@ _HOMES = {
     "Run": "run",
     "SettingsError": "errors",
     "replay": "run",
-    "spark_alerts": "cluster.frames",
+    "spark_alerts": "cluster.frames.alerts",
 }
 
 

@@ -4,6 +4,6 @@ from typing import Final
 
 DETECT: Final = "mean,variance,shock"
 FALSE_ALARM: Final = "2000"
-#: The Spark engine's: where it runs, and into how many groups it hashes the streams.
+#: The Spark engine's: where it runs, and into how many buckets it hashes the streams.
 MASTER: Final = "local[*]"
-GROUPS: Final = 128
+BUCKETS: Final = 128

@@ -1,4 +1,4 @@
-"""The state that Spark keeps for a group of streams.
+"""The state that Spark keeps for a bucket of streams.
 
 Format 1 is a magic word, a version, a line of JSON with its checksum and length, and then each
 stream's saved pipeline, end to end. A pipeline has its own version and checksum, and stays as bytes
@@ -14,19 +14,19 @@ from typing import Any, NamedTuple
 from shiftwatch.detectors import StateError
 
 VERSION = 1
-#: About 150 MB with the default detectors. Spark moves a group's state whole.
+#: About 150 MB with the default detectors. Spark moves a bucket's state whole.
 MOST_STREAMS = 1024
-_MAGIC = b"shiftwatch-group"
+_MAGIC = b"shiftwatch-bucket"
 _HEADER = struct.Struct("<HII")
 
 
-def group_of(stream: str, groups: int) -> int:
+def bucket_of(stream: str, buckets: int) -> int:
     """Checkpoints depend on this, so it never changes.
 
-    >>> group_of("sp500", 128)
+    >>> bucket_of("sp500", 128)
     58
     """
-    return zlib.crc32(stream.encode(errors="replace")) % groups
+    return zlib.crc32(stream.encode(errors="replace")) % buckets
 
 
 class Member(NamedTuple):
@@ -36,7 +36,7 @@ class Member(NamedTuple):
 
 
 @dataclass
-class GroupState:
+class BucketState:
     #: The JSON values that must stay the same for as long as the state is used.
     terms: dict[str, Any]
     members: dict[str, Member] = field(default_factory=dict)
@@ -44,19 +44,19 @@ class GroupState:
     def require_room(self, stream: str) -> None:
         if stream not in self.members and len(self.members) >= MOST_STREAMS:
             raise OverflowError(
-                f"its group already has {MOST_STREAMS:,} streams; start a new checkpoint with more "
-                "groups."
+                f"its bucket already has {MOST_STREAMS:,} streams; start a new checkpoint with more "
+                "buckets."
             )
 
 
-def dump(state: GroupState) -> bytes:
+def dump(state: BucketState) -> bytes:
     members = [[name, len(own.pipeline), own.origin] for name, own in state.members.items()]
     index = json.dumps({"terms": state.terms, "members": members}).encode()
     header = _HEADER.pack(VERSION, zlib.crc32(index), len(index))
     return b"".join([_MAGIC, header, index, *(own.pipeline for own in state.members.values())])
 
 
-def load(data: bytes, terms: dict[str, Any]) -> GroupState:
+def load(data: bytes, terms: dict[str, Any]) -> BucketState:
     """Raises StateError if it is damaged, is from a later release, or was made on other terms."""
     start = len(_MAGIC) + _HEADER.size
     if len(data) < start or data[: len(_MAGIC)] != _MAGIC:
@@ -68,7 +68,7 @@ def load(data: bytes, terms: dict[str, Any]) -> GroupState:
         raise StateError("the state in this checkpoint is damaged; restore a backup.")
     description = json.loads(index)
     _require_same(description["terms"], json.loads(json.dumps(terms)))
-    state = GroupState(terms)
+    state = BucketState(terms)
     for name, size, origin in description["members"]:
         state.members[name], rest = Member(rest[:size], origin), rest[size:]
     return state

@@ -11,10 +11,10 @@ class Notifier:
     name: str
     url: str = field(repr=False)
     #: The first status of an alert that it hears of.
-    on: Literal["provisional", "confirmed"] = "provisional"
+    notify_on: Literal["provisional", "confirmed"] = "provisional"
     #: News from this many streams at once is sent as one digest; 0 for never.
     digest: int = 10
 
     def wants(self, status: Status, *, was_told: bool) -> bool:
         """Whoever has heard of an alert hears how it ends, and nobody else hears a retraction."""
-        return was_told or status in ("confirmed", self.on)
+        return was_told or status in ("confirmed", self.notify_on)

@@ -57,7 +57,7 @@ class _Stream(_Defaults):
 
 class _Notifier(_Table):
     url: str
-    on: Literal["provisional", "confirmed"] = Notifier.on
+    notify_on: Literal["provisional", "confirmed"] = Notifier.notify_on
     digest: int = Field(Notifier.digest, ge=0)
 
 
@@ -131,7 +131,7 @@ class _Planner:
 
     def _notifier(self, name: str, table: _Notifier) -> Notifier:
         with self._blaming(f"notifiers.{name}.url"):
-            notifier = Notifier(name, self._expanded(table.url), table.on, table.digest)
+            notifier = Notifier(name, self._expanded(table.url), table.notify_on, table.digest)
             self._secrets.add(notifier.url)
             channel_for(notifier)
         return notifier

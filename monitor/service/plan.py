@@ -103,11 +103,11 @@ class Plan:
     retention: Retention = field(default_factory=Retention)
 
     def also_notifying(
-        self, urls: Sequence[str], on: Literal["provisional", "confirmed"]
+        self, urls: Sequence[str], notify_on: Literal["provisional", "confirmed"]
     ) -> "Plan":
         """Notifiers without a name of their own are known by their scheme and a hash."""
         extra = [
-            Notifier(f"{scheme_of(url) or 'notifier'}-{_digest(url)[:6]}", url, on)
+            Notifier(f"{scheme_of(url) or 'notifier'}-{_digest(url)[:6]}", url, notify_on)
             for url in dict.fromkeys(urls)
         ]
         for url in urls:

@@ -68,7 +68,7 @@ def replay(
         if master is None:
             run = replay_reading(reading, settings, keep_series=keep, progress=progress, jobs=jobs)
         else:
-            from shiftwatch.monitor.cluster.replaying import replay_on_spark
+            from shiftwatch.monitor.cluster.replay import replay_on_spark
             from shiftwatch.monitor.cluster.session import spark_session
 
             with spark_session(master, note) as spark:

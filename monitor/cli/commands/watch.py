@@ -154,7 +154,7 @@ def watch(
 
     with _logged(plan, log_format):
         if master:
-            from shiftwatch.monitor.cluster.checkpoint import place_state
+            from shiftwatch.monitor.cluster.watch.checkpoint import place_state
 
             plan = place_state(plan, master, checkpoint)
         if check:
@@ -188,8 +188,8 @@ def _run(
         path = plan.state or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "state.db"
         engine_for: Callable[[Store], Engine] = LocalEngine
         if master:
-            from shiftwatch.monitor.cluster.checkpoint import Checkpoint
-            from shiftwatch.monitor.cluster.watching import SparkEngine
+            from shiftwatch.monitor.cluster.watch.checkpoint import Checkpoint
+            from shiftwatch.monitor.cluster.watch.engine import SparkEngine
 
             engine_for = partial(SparkEngine, master, Checkpoint(checkpoint, path))
         store = stack.enter_context(closing(Store(path, plan.retention)))

@@ -79,7 +79,7 @@ def test_every_change_arrives_in_order_despite_refusals(tmp_path, webhook):
 def test_a_retraction_follows_only_what_was_sent(tmp_path, webhook):
     with sending(tmp_path, webhook.url) as send:
         send({"id": "0"})
-    with sending(tmp_path, webhook.url, on="confirmed") as send:
+    with sending(tmp_path, webhook.url, notify_on="confirmed") as send:
         send(*STORY, {"id": "0", "status": "retracted"})
     assert heard(webhook) == ["0 mean provisional", "1 mean confirmed", "0 mean retracted"]
 

@@ -1,4 +1,4 @@
-"""The executors' side of `watch`: taking what the inbox brings through a group's pipelines.
+"""The executors' side of `watch`: taking what the inbox brings through a bucket's pipelines.
 
 Observations are known by their indexes, so any that come twice after a restart count once.
 """
@@ -13,7 +13,7 @@ import pandas as pd
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import StateError
-from shiftwatch.monitor.cluster.state import GroupState, Member, group_of
+from shiftwatch.monitor.cluster.state import BucketState, Member, bucket_of
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
@@ -32,10 +32,10 @@ class Reply:
     result: Progress | Exception
 
 
-def errand(stream: LiveStream, times: Integers, rows: Floats, groups: int) -> dict[str, Any]:
+def errand(stream: LiveStream, times: Integers, rows: Floats, buckets: int) -> dict[str, Any]:
     """A row of the inbox, for the observations that wait."""
     return {
-        "group": group_of(stream.name, groups),
+        "bucket": bucket_of(stream.name, buckets),
         "stream": stream.name,
         "origin": stream.id,
         "terms": json.dumps([asdict(stream.axis), asdict(stream.watch.settings)]),
@@ -45,7 +45,7 @@ def errand(stream: LiveStream, times: Integers, rows: Floats, groups: int) -> di
     }
 
 
-def run_errands(errands: pd.DataFrame, state: GroupState | None) -> pd.DataFrame:
+def run_errands(errands: pd.DataFrame, state: BucketState | None) -> pd.DataFrame:
     assert state is not None
     by_stream: dict[int, list[Any]] = {}
     for row in errands.sort_values(["origin", "first"]).itertuples():
@@ -54,7 +54,7 @@ def run_errands(errands: pd.DataFrame, state: GroupState | None) -> pd.DataFrame
     return pd.DataFrame({"origin": list(by_stream), "reply": replies})
 
 
-def _reply(errands: list[Any], state: GroupState) -> Reply:
+def _reply(errands: list[Any], state: BucketState) -> Reply:
     """If the stream fails, its state stays as it was."""
     name, origin = errands[0].stream, int(errands[0].origin)
     try:

@@ -1,4 +1,4 @@
-"""Taking a group's rows of a DataFrame through their pipelines, on an executor."""
+"""Taking a bucket's rows of a DataFrame through their pipelines, on an executor."""
 
 import json
 import logging
@@ -13,8 +13,8 @@ from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import StateError
 from shiftwatch.detectors.core.memory import KEPT
 from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
-from shiftwatch.monitor.cluster.parcels import Part, unpack
-from shiftwatch.monitor.cluster.state import GroupState, Member
+from shiftwatch.monitor.cluster.frames.parcels import Part, unpack
+from shiftwatch.monitor.cluster.state import BucketState, Member
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.service.refusals import refusals
@@ -44,13 +44,13 @@ class Judge:
     #: Whether rows that are set aside are described, or leave only to be counted.
     describes_rejected: bool
 
-    def __call__(self, parcels: pd.DataFrame, state: GroupState | None) -> pd.DataFrame | None:
+    def __call__(self, parcels: pd.DataFrame, state: BucketState | None) -> pd.DataFrame | None:
         rows = [row for part in unpack(parcels) for row in self._take(part, state)]
         cells = [[row.get(name) for name in _COLUMNS] for row in rows]
         # As objects, so that a gap in a column does not round its ticks to floats.
         return pd.DataFrame(cells, columns=list(_COLUMNS), dtype=object) if rows else None
 
-    def _take(self, part: Part, state: GroupState | None) -> list[Row]:
+    def _take(self, part: Part, state: BucketState | None) -> list[Row]:
         """If the stream fails, its state stays as it was, and all these rows are set aside."""
         everything = range(len(part.times))
         if part.stream is None:
@@ -68,7 +68,7 @@ class Judge:
         return [*map(_row_of, latest.values()), *rejected]
 
     def _feed(
-        self, stream: str, part: Part, state: GroupState | None
+        self, stream: str, part: Part, state: BucketState | None
     ) -> tuple[list[Alert], dict[int, str]]:
         if state is not None and stream in state.members:
             pipeline = saving.load(bytes(state.members[stream].pipeline))

@@ -16,7 +16,7 @@ from pyspark.sql.datasource import DataSource, DataSourceStreamReader, InputPart
 #: is its number in the state file, and `terms` has its axis and settings, in JSON.
 _SCHEMA = pa.schema(
     {
-        "group": pa.int32(),
+        "bucket": pa.int32(),
         "stream": pa.string(),
         "origin": pa.int64(),
         "terms": pa.string(),

@@ -1,4 +1,4 @@
-"""Packing rows into a parcel for each group, on the executor that reads them.
+"""Packing rows into a parcel for each bucket, on the executor that reads them.
 
 The shuffle then moves a few arrays instead of every row, and the source's order survives it. A
 parcel is pickled, as all that passes between PySpark's workers is; none is ever stored.
@@ -17,11 +17,11 @@ import pyarrow.compute as pc
 from pyspark import TaskContext
 
 from shiftwatch.connectors.axis import MICROSECONDS, SECONDS_PER_DAY
-from shiftwatch.monitor.cluster.state import group_of
+from shiftwatch.monitor.cluster.state import bucket_of
 from shiftwatch.offline.inputs import Floats, Integers
 
-SCHEMA = "group int, place bigint, parcel binary"
-#: Every task sends this group a parcel, so that a resumed query meets saved state in its first
+SCHEMA = "bucket int, place bigint, parcel binary"
+#: Every task sends this bucket a parcel, so that a resumed query meets saved state in its first
 #: batch, whichever streams that brings.
 _WITNESS = -1
 _ROWS_A_PACKING = 500_000
@@ -42,18 +42,18 @@ class Packer:
 
     has_key: bool
     values: tuple[str, ...]
-    groups: int
+    buckets: int
 
     def pack(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         task = TaskContext.get()
         for turn, table in enumerate(_gathered(batches)):
             parts: dict[int, list[Part]] = defaultdict(list, {_WITNESS: []})
             for part in self._parts(table):
-                parts[group_of(part.stream or "", self.groups)].append(part)
+                parts[bucket_of(part.stream or "", self.buckets)].append(part)
             place = ((task.partitionId() if task else 0) << 32) + turn
             yield pa.record_batch(
                 {
-                    "group": pa.array(list(parts), pa.int32()),
+                    "bucket": pa.array(list(parts), pa.int32()),
                     "place": pa.array([place] * len(parts), pa.int64()),
                     "parcel": pa.array(map(pickle.dumps, parts.values()), pa.binary()),
                 }
@@ -80,7 +80,7 @@ class Packer:
 
 
 def unpack(parcels: pd.DataFrame) -> Iterator[Part]:
-    """A part for each stream of a group, in the order of the source's partitions and rows."""
+    """A part for each stream of a bucket, in the order of the source's partitions and rows."""
     parts: dict[str | None, list[Part]] = defaultdict(list)
     for parcel in parcels["parcel"].to_numpy()[np.argsort(parcels["place"].to_numpy())]:
         for part in pickle.loads(parcel):

@@ -1,6 +1,6 @@
 """The checkpoint folder of a `watch`, and its tie to one state file.
 
-Format 1 has `shiftwatch.json`, with the format, the number of groups and a mark that the state file
+Format 1 has `shiftwatch.json`, with the format, the number of buckets and a mark that the state file
 also holds; `inbox/`, with the observations on their way to Spark; and `spark/`, which is Spark's.
 """
 
@@ -11,9 +11,9 @@ from pathlib import Path
 
 from shiftwatch.detectors import StateError
 from shiftwatch.monitor import defaults
-from shiftwatch.monitor.cluster.inbox import write_whole
 from shiftwatch.monitor.cluster.requirements import is_on_this_machine
 from shiftwatch.monitor.cluster.state import require_known
+from shiftwatch.monitor.cluster.watch.inbox import write_whole
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.service.plan import Plan
 from shiftwatch.monitor.store.database import StoreError
@@ -49,7 +49,7 @@ class Checkpoint:
     def __init__(self, folder: Path | None, state: Path) -> None:
         """Without a folder, it lies beside the state file."""
         folder = folder or Path(f"{state}-checkpoint")
-        self.folder, self.groups = folder, defaults.GROUPS
+        self.folder, self.buckets = folder, defaults.BUCKETS
         self.inbox, self.spark = folder.resolve() / "inbox", folder.resolve() / "spark"
         self._mark: str | None = None
         try:
@@ -86,7 +86,7 @@ class Checkpoint:
                     )
                 store.set_checkpoint(mark := uuid.uuid4().hex)
         if self._mark is None:
-            label = {"format": VERSION, "groups": self.groups, "mark": mark}
+            label = {"format": VERSION, "buckets": self.buckets, "mark": mark}
             write_whole(self.folder / _LABEL, json.dumps(label).encode())
         self.inbox.mkdir(exist_ok=True)
 
@@ -95,7 +95,7 @@ class Checkpoint:
             label = json.loads((self.folder / _LABEL).read_bytes())
             version = int(label["format"])
             if version <= VERSION:
-                self.groups, self._mark = int(label["groups"]), str(label["mark"])
+                self.buckets, self._mark = int(label["buckets"]), str(label["mark"])
         except (ValueError, LookupError, TypeError):
             raise StateError(f"its {_LABEL} is damaged; restore a backup.") from None
         require_known(version, VERSION)

@@ -17,7 +17,7 @@ from shiftwatch.monitor.settings import Settings
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-    from shiftwatch.monitor.cluster.columns import Columns
+    from shiftwatch.monitor.cluster.frames.columns import Columns
 
 
 def spark_alerts(
@@ -33,7 +33,7 @@ def spark_alerts(
     season: int | str = "auto",
     recalibrate: int | str = "auto",
     seed: int = 0,
-    groups: int = defaults.GROUPS,
+    buckets: int = defaults.BUCKETS,
     keep_rejected: bool = False,
 ) -> DataFrame:
     """The alerts of a streaming or batch DataFrame, with the columns of `--format jsonl`.
@@ -43,7 +43,7 @@ def spark_alerts(
     `replay`, and:
 
     Args:
-        groups: Streams are hashed into this many groups, each a key of Spark's state. Allow one
+        buckets: Streams are hashed into this many buckets, each a key of Spark's state. Allow one
             for every 100 streams or so. A checkpoint keeps to its number.
         keep_rejected: Also give the late and malformed rows, with the status "rejected" and two
             more columns, `reason` and `message`. A streaming query counts them either way, in
@@ -56,17 +56,17 @@ def spark_alerts(
     require_extra("spark_alerts")
     from pyspark.sql import DataFrame
 
-    from shiftwatch.monitor.cluster import judging, parcels
-    from shiftwatch.monitor.cluster.columns import Columns
-    from shiftwatch.monitor.cluster.grouping import by_group
+    from shiftwatch.monitor.cluster.buckets import by_bucket
+    from shiftwatch.monitor.cluster.frames import judging, parcels
+    from shiftwatch.monitor.cluster.frames.columns import Columns
 
     if not isinstance(frame, DataFrame):
         raise InputError(
             f"spark_alerts takes a Spark DataFrame, not {type(frame).__module__}."
             f"{type(frame).__name__}; for data on this machine, use replay."
         )
-    if not isinstance(groups, int) or not 1 <= groups < 2**31:
-        raise SettingsError(f"groups is {groups!r}; give a whole number of at least 1.")
+    if not isinstance(buckets, int) or not 1 <= buckets < 2**31:
+        raise SettingsError(f"buckets is {buckets!r}; give a whole number of at least 1.")
     settings = Settings.parse(
         detect=detect,
         regressors=regressors,
@@ -80,12 +80,12 @@ def spark_alerts(
     columns = Columns.find(frame.schema, names, time, key, settings)
     Pipeline("the DataFrame", columns.axis, settings)  # refuses what every stream's would
 
-    packer = parcels.Packer(columns.key is not None, columns.values, groups)
-    rows = by_group(
+    packer = parcels.Packer(columns.key is not None, columns.values, buckets)
+    rows = by_bucket(
         columns.select(frame).mapInArrow(packer.pack, parcels.SCHEMA),
         judging.Judge(settings, columns.axis, keep_rejected),
         judging.SCHEMA,
-        terms=asdict(settings) | {"groups": groups, "the type of time": columns.time_type},
+        terms=asdict(settings) | {"buckets": buckets, "the type of time": columns.time_type},
     )
     return _presented(rows, columns, keep_rejected)
 
@@ -93,7 +93,7 @@ def spark_alerts(
 def _presented(rows: DataFrame, columns: Columns, keep_rejected: bool) -> DataFrame:
     from pyspark.sql import functions
 
-    from shiftwatch.monitor.cluster.judging import REJECTED
+    from shiftwatch.monitor.cluster.frames.judging import REJECTED
 
     is_rejected = rows["status"] == REJECTED
     if rows.isStreaming:

@@ -14,11 +14,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from shiftwatch.monitor.cluster import errands, inbox
-from shiftwatch.monitor.cluster.checkpoint import Checkpoint
-from shiftwatch.monitor.cluster.errands import Reply
-from shiftwatch.monitor.cluster.grouping import by_group
+from shiftwatch.monitor.cluster.buckets import by_bucket
 from shiftwatch.monitor.cluster.session import SparkError, spark_session
+from shiftwatch.monitor.cluster.watch import errands, inbox
+from shiftwatch.monitor.cluster.watch.checkpoint import Checkpoint
+from shiftwatch.monitor.cluster.watch.errands import Reply
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.service.engine import Engine
@@ -54,11 +54,11 @@ class SparkEngine(Engine):
         with spark_session(self._master, log.warning) as spark:
             spark.dataSource.register(inbox.Inbox)
             source = spark.readStream.format(inbox.Inbox.name())
-            replies = by_group(
+            replies = by_bucket(
                 source.option("folder", str(checkpoint.inbox)).load(),
                 errands.run_errands,
                 errands.SCHEMA,
-                terms={"groups": checkpoint.groups},
+                terms={"buckets": checkpoint.buckets},
             )
             # Given no scheme, Spark would look on the cluster's default file system.
             location = f"file:///{checkpoint.spark.as_posix().lstrip('/')}"
@@ -109,7 +109,7 @@ class SparkEngine(Engine):
             if room:
                 del self._ready[stream]
                 if count := min(stream.backlog, room):
-                    rows.append(stream.errand(count, self._checkpoint.groups))
+                    rows.append(stream.errand(count, self._checkpoint.buckets))
                     self._away.add(stream)
                     room -= count
         if rows:
@@ -149,8 +149,8 @@ class SparkStream(LiveStream):
         self._offer = offer
         self._unstored: Progress | None = None
 
-    def errand(self, count: int, groups: int) -> dict[str, Any]:
-        return errands.errand(self, self._times[:count], self._rows[:count], groups)
+    def errand(self, count: int, buckets: int) -> dict[str, Any]:
+        return errands.errand(self, self._times[:count], self._rows[:count], buckets)
 
     def advance(self) -> bool:
         reply, self.reply = self.reply, None
