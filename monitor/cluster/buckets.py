@@ -37,6 +37,6 @@ def by_bucket(parcels: DataFrame, judge: Judge, schema: str, terms: dict[str, An
     grouped = parcels.groupBy("bucket")
     if not parcels.isStreaming:
         return grouped.applyInPandas(once, schema)
-    return buckets.applyInPandasWithState(
+    return grouped.applyInPandasWithState(
         continually, schema, "state binary", "append", "NoTimeout"
     )

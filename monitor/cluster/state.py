@@ -44,8 +44,8 @@ class BucketState:
     def require_room(self, stream: str) -> None:
         if stream not in self.members and len(self.members) >= MOST_STREAMS:
             raise OverflowError(
-                f"its bucket already has {MOST_STREAMS:,} streams; start a new checkpoint with more "
-                "buckets."
+                f"its bucket already has {MOST_STREAMS:,} streams; spread the streams over "
+                "several checkpoints, or start spark_alerts afresh with more buckets."
             )
 
 

@@ -1,7 +1,7 @@
 """The checkpoint folder of a `watch`, and its tie to one state file.
 
-Format 1 has `shiftwatch.json`, with the format, the number of buckets and a mark that the state file
-also holds; `inbox/`, with the observations on their way to Spark; and `spark/`, which is Spark's.
+Format 1 has `shiftwatch.json`, with the format, the number of buckets and a mark that the state
+file also holds; `inbox/`, with the observations on their way to Spark; and Spark's own `spark/`.
 """
 
 import json
