@@ -13,6 +13,8 @@ from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import spans
 
+REJECTED_FIELDS = ("rejected_at", "source", "stream", "reason", "message")
+
 
 class Status(StrEnum):
     PROVISIONAL = "provisional"
@@ -76,7 +78,6 @@ def alerts(
         return
     if status or detector:
         raise SettingsError("rejected messages are not alerts; leave out --status and --detector.")
-    fields = ("rejected_at", "source", "stream", "reason", "message")
     rows = [
         vars(row)
         | {"rejected_at": f"{datetime.fromtimestamp(row.rejected_at, UTC):%Y-%m-%dT%H:%M:%SZ}"}
@@ -86,9 +87,9 @@ def alerts(
         and (end is None or row.rejected_at < end)
     ]
     if output_format is OutputFormat.TABLE:
-        print_table(fields, ([row[field] or "" for field in fields] for row in rows))
+        print_table(REJECTED_FIELDS, ([row[f] or "" for f in REJECTED_FIELDS] for row in rows))
     else:
-        RowWriter(output_format, fields).write(rows)
+        RowWriter(output_format, REJECTED_FIELDS).write(rows)
 
 
 def _span(option: str, text: str) -> tuple[float, float]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from shiftwatch.monitor.power import Catch, Power
 
 _OF_STREAM = ("sigma", "arl", "measured_arl", "false_alerts", "observations")
-_FIELDS = ("stream", "kind", "size", "power", "median_delay", *_OF_STREAM)
+FIELDS = ("stream", "kind", "size", "power", "median_delay", *_OF_STREAM)
 _TICKS = 1000
 
 
@@ -62,7 +62,7 @@ def power(
         for name, result in found.items():
             _print(name, result, streams_of(run)[name].traces[-1].transform)
         return
-    RowWriter(output_format, _FIELDS).write(
+    RowWriter(output_format, FIELDS).write(
         asdict(catch) | {"stream": name} | {field: getattr(result, field) for field in _OF_STREAM}
         for name, result in found.items()
         for catch in result.catches

@@ -11,6 +11,8 @@ from shiftwatch.monitor.cli.output import RowWriter, note, print_table, printabl
 if TYPE_CHECKING:
     from shiftwatch.connectors import Reading
 
+FIELDS = ("stream", "time", "value")
+
 
 def read(
     source: options.Source,
@@ -31,7 +33,7 @@ def read(
         return
     for sentence in reading.notes:
         note(sentence)
-    writer = RowWriter(output_format, ("stream", "time", "value"))
+    writer = RowWriter(output_format, FIELDS)
     for batch in reading.batches():
         writer.write(
             {"stream": batch.stream, "time": batch.axis.iso(tick), "value": value}

@@ -19,7 +19,7 @@ from shiftwatch.monitor.schedule import durations
 if TYPE_CHECKING:
     from shiftwatch.offline.segmentation.breaks import Break, Segmentation
 
-_FIELDS = (
+FIELDS = (
     "stream",
     "kind",
     "began_at",
@@ -89,7 +89,7 @@ def segment(
             note(f"{stream.name}: no breaks in {len(stream.rows):,} observations.")
     breaks = [(stream, each) for stream, result in findings for each in result.breaks]
     if output_format is not OutputFormat.TABLE:
-        RowWriter(output_format, _FIELDS).write(_record(*each) for each in breaks)
+        RowWriter(output_format, FIELDS).write(_record(*each) for each in breaks)
     elif breaks:
         print_table(_HEADER, [_line(*each) for each in breaks])
     if report is not None:
