@@ -1,6 +1,7 @@
 """How a function becomes a kernel."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,10 +14,26 @@ def kernel(function: Function) -> Function:
 
     Division follows IEEE rules instead of raising, which spares a branch per division.
     """
+    return _compile(function, fastmath=False)
+
+
+def part(function: Function) -> Function:
+    """A kernel that runs at every observation. It merges into its callers and may fuse a×b+c."""
+    return _compile(function, forceinline=True, fastmath={"contract"})
+
+
+def _compile(function: Function, **options: object) -> Function:
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, jit(cache=True)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written to
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, jit()(function))
+
+
+def entry_point(function: Function, *arguments: object) -> Function:
+    """A kernel for arguments of exactly these types. It does not check them, and so starts soon."""
+    types = tuple(map(numba.typeof, arguments))
+    return cast(Function, cast(Any, function).compile(types))
 
 
 def inlined(function: Function) -> Function:

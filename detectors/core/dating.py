@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from shiftwatch.detectors.kernels.records import Floats
+from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.inputs import Floats
 
 # Siegmund (1988): twice the log-likelihood of the true date is within this of the largest with
 # probability 0.95. It is −2 log(1 − √0.95).
 _LIKELIHOOD_DROP = 7.35
-_SHORTEST_SIDE = 2
+_SHORTEST_SIDE = 2  # `date_shift` sums its tail from the last error on, which relies on this
 
 
+@kernel
 def date_shift(values: Floats, age: int, sign: float) -> tuple[int, int, int]:
     """The likeliest first position of a shift in direction `sign`, and the ends of its interval.
 
@@ -17,27 +19,52 @@ def date_shift(values: Floats, age: int, sign: float) -> tuple[int, int, int]:
     generalised least squares for a step in first-order autoregressive noise, at each date.
     """
     n = len(values)
-    guess = int(np.clip(n - age, _SHORTEST_SIDE, n - _SHORTEST_SIDE))
-    centred = values - values[:guess].mean()
-    noise = np.concatenate([centred[:guess], centred[guess:] - centred[guess:].mean()])
-    slope = lag_one(noise)
-    errors = centred[1:] - slope * centred[:-1]
-    errors -= errors.mean()
+    guess = min(max(n - age, _SHORTEST_SIDE), n - _SHORTEST_SIDE)
+    old, new = _mean(values[:guess]), _mean(values[guess:])
+    last = values[0] - old
+    squares, products = last * last, 0.0
+    for t in range(1, n):
+        noise = values[t] - (old if t < guess else new)
+        squares, products, last = squares + noise * noise, products + noise * last, noise
+    slope = products / (squares + 1e-300)
+    total = (new - old) * (n - guess)
+    centre = (total - (values[0] - old) - slope * (total - (values[-1] - old))) / (n - 1)
+    errors, scatter = np.empty(n - 1), 0.0
+    for t in range(n - 1):
+        errors[t] = values[t + 1] - old - slope * (values[t] - old) - centre
+        scatter += errors[t] ** 2
 
     # A step shows in full in the first error, and by `lasting` in each later one.
     lasting = 1 - slope
-    starts = np.arange(max(_SHORTEST_SIDE, n - 4 * age - 32), n - _SHORTEST_SIDE + 1)
-    later = n - 1 - starts
-    tails = np.cumsum(errors[::-1])[::-1]
-    matched = errors[starts - 1] + lasting * tails[starts]
-    energy = 1 + lasting**2 * later - (1 + lasting * later) ** 2 / (n - 1)
-    explained = np.maximum(sign * matched, 0) ** 2 / np.maximum(energy, 1e-12)
+    earliest, latest = max(_SHORTEST_SIDE, n - 4 * age - 32), n - _SHORTEST_SIDE
+    explained, tail, best = np.empty(n), 0.0, latest
+    for start in range(latest, earliest - 1, -1):
+        later = n - 1 - start
+        tail += errors[start]
+        matched = errors[start - 1] + lasting * tail
+        energy = 1 + lasting**2 * later - (1 + lasting * later) ** 2 / (n - 1)
+        explained[start] = max(sign * matched, 0.0) ** 2 / max(energy, 1e-12)
+        if explained[start] >= explained[best]:
+            best = start
 
-    best = int(explained.argmax())
-    after = errors[starts[best] :]
-    variance = max((errors @ errors - explained[best]) / (n - 2), float(after.var()))
-    plausible = starts[explained >= explained[best] - _LIKELIHOOD_DROP * variance]
-    return int(starts[best]), int(plausible[0]), int(plausible[-1])
+    after, scatter_after = _mean(errors[best:]), 0.0
+    for t in range(best, n - 1):
+        scatter_after += (errors[t] - after) ** 2
+    variance = max((scatter - explained[best]) / (n - 2), scatter_after / (n - 1 - best))
+    plausible = explained[best] - _LIKELIHOOD_DROP * variance
+    while explained[earliest] < plausible:
+        earliest += 1
+    while explained[latest] < plausible:
+        latest -= 1
+    return best, earliest, latest
+
+
+@kernel
+def _mean(values: Floats) -> float:
+    total = 0.0
+    for t in range(len(values)):
+        total += values[t] - values[0]
+    return float(values[0] + total / len(values))
 
 
 def lag_one(centred: Floats) -> float:

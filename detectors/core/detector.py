@@ -1,9 +1,10 @@
 """The behaviour that all detectors share: feeding, alarms, recalibration and saving."""
 
 import abc
+import copy
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,12 @@ from river import base
 from shiftwatch.detectors.core import saving
 from shiftwatch.detectors.core.calibration import Extrapolation, calibrate
 from shiftwatch.detectors.core.change import Alarm, Change, Review
-from shiftwatch.detectors.core.memory import LONGEST_LOOK_BACK, Memory, Window
+from shiftwatch.detectors.core.memory import LONGEST_LOOK_BACK, Layout, Memory, Window
 from shiftwatch.detectors.core.thresholds import Table
 from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, WARNING
-from shiftwatch.detectors.kernels.records import Floats
+from shiftwatch.offline.compiled import entry_point
 from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import as_numbers, require_between, require_count
+from shiftwatch.offline.inputs import Floats, as_numbers, require_between, require_count
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
@@ -28,6 +29,9 @@ SHORTEST_ARL, LONGEST_ARL = 50, 1e9
 #: With less history than this a bootstrap knows less than the table does.
 _SHORTEST_HISTORY = 100
 _NO_TRACE = np.empty(0)
+#: What `update` takes without the full checks, between bounds that all these types can hold.
+_PLAIN = (float, int, np.float32, np.int64)
+_LOWEST_PLAIN, _HIGHEST_PLAIN = -1e38, 1e38
 
 AlarmCounter = Callable[[int, float], int]
 
@@ -59,9 +63,22 @@ class Detector(base.DriftAndWarningDetector):
     #: The record that the detector's own kernel works on, and the driver compiled around it.
     _OWN: ClassVar[np.dtype[np.void]]
     _run: ClassVar[Any]
+    #: The same for `update`, which cannot afford numba's look at the types of the arguments.
+    _run_unchecked: ClassVar[Any]
+    #: How its one feature is kept in 32 bits, if it is: see `kernels.narrow`.
+    _NARROW: ClassVar[int] = 0
     #: A stationary bootstrap misses some causes of false alarms, so it may lower the table's
     #: threshold only this far.
     _SMALLEST_FACTOR: ClassVar[float] = 0.9
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+
+        def first_call(*arguments: object) -> Any:
+            cls._run_unchecked = entry_point(cls._run, *arguments)
+            return cls._run_unchecked(*arguments)
+
+        cls._run_unchecked = staticmethod(first_call)
 
     def __init__(
         self, arl: float = 2000, *, seed: int = 0, recalibrate_every: int | None = None
@@ -81,9 +98,14 @@ class Detector(base.DriftAndWarningDetector):
 
     def update(self, x: Any) -> None:
         """Take one observation. NaN or infinity raises `DataError` and changes nothing."""
-        if self.n_seen < self._plain_until and isinstance(x, float) and math.isfinite(x):
-            self._row[0, 0] = x
-            statistic = self._run(self._memory.buffer, self._row, _NO_TRACE)[1]
+        if (
+            self.n_seen < self._plain_until
+            and isinstance(x, _PLAIN)
+            and _LOWEST_PLAIN < x < _HIGHEST_PLAIN
+        ):
+            memory = self._memory
+            memory.slot[0] = x
+            statistic = self._run_unchecked(memory.buffer, memory.row, _NO_TRACE)[1]
             self.n_seen += 1
             if statistic > self._warning_level or self._drift_detected or self._warning_detected:
                 self._judge(statistic)
@@ -101,12 +123,13 @@ class Detector(base.DriftAndWarningDetector):
     @property
     def threshold(self) -> float:
         """The level of the statistic that raises an alarm. Recalibration moves it."""
-        return float(self._memory.head["threshold"])
+        return self._threshold
 
     @threshold.setter
     def threshold(self, threshold: float) -> None:
-        self._memory.head["threshold"] = require_between("threshold", threshold, 0, math.inf)
-        self._warning_level = WARNING * threshold
+        self._threshold = float(require_between("threshold", threshold, 0, math.inf))
+        self._memory.head["threshold"] = self._threshold
+        self._warning_level = WARNING * self._threshold
 
     def recalibrate(self) -> None:
         """Move the threshold to where bootstrap replicates of the kept history give `arl`.
@@ -146,6 +169,12 @@ class Detector(base.DriftAndWarningDetector):
         """The whole state as versioned bytes, for `shiftwatch.detectors.load`."""
         return saving.dump(self)
 
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        # Everything else is replaced, never changed in place.
+        twin.__dict__.update(self.__dict__, _memory=copy.copy(self._memory))
+        return twin
+
     # What a subclass provides.
 
     @abc.abstractmethod
@@ -176,14 +205,12 @@ class Detector(base.DriftAndWarningDetector):
         return "one number" if high == 1 else f"{low}{f' to {high}' * (high > low)} numbers"
 
     def _is_sound(self) -> bool:
-        """Whether loaded state has the sizes by which the kernel finds its way, unchecked."""
-        head = self._memory.head
-        sizes = int(head["n_features"]), int(head["n_scans"])
-        return sizes == self._layout(self._memory.columns) and head["scanning"] in (0, 1)
+        """Whether the loaded own record has the sizes by which its kernel finds its way."""
+        return True
 
     def _layout(self, columns: int) -> tuple[int, int]:
         """The numbers of features and of scans for observations of this width."""
-        return 1, 0
+        return 0, 0
 
     def _extrapolation(self) -> Extrapolation:
         return Extrapolation.to(self.arl)
@@ -198,14 +225,13 @@ class Detector(base.DriftAndWarningDetector):
         return self._table().threshold(self._arl())
 
     def _allocate(self, columns: int) -> None:
-        self._memory = Memory(columns, *self._layout(columns), self._OWN)
-        self._row = np.zeros((1, columns))
+        self._memory = Memory(columns, Layout(*self._layout(columns), self._NARROW), self._OWN)
         self._plain_until = 0
         self.threshold = self._starting_threshold()
 
     def _checked(self, x: ArrayLike) -> Floats:
         name = type(self).__name__
-        rows = as_numbers(x, f"the input of {name}")
+        rows = cast(Floats, x) if _is_ready(x) else as_numbers(x, f"the input of {name}")
         low, high = self.columns_taken
         if self.n_seen:
             low = high = self._memory.columns
@@ -223,7 +249,7 @@ class Detector(base.DriftAndWarningDetector):
         return rows
 
     def _feed(self, rows: Floats, trace: Floats) -> list[Change]:
-        if trace is not _NO_TRACE and not _is_trace(trace, len(rows)):
+        if trace is not _NO_TRACE and not (_is_ready(trace) and trace.shape == (len(rows),)):
             raise DataError(f"statistics must be a writable array of {len(rows)} float64 values.")
         if rows.shape[1] != self._memory.columns:
             self._allocate(rows.shape[1])
@@ -260,10 +286,10 @@ class Detector(base.DriftAndWarningDetector):
     def _warm_up(self, rows: Floats) -> int:
         memory = self._memory
         rows = rows[: WARM_UP - self.n_seen]
-        memory.history[self.n_seen : self.n_seen + len(rows), : memory.columns] = rows
+        memory.rows[self.n_seen : self.n_seen + len(rows)] = rows
         self.n_seen += len(rows)
         if self.n_seen == WARM_UP:
-            first = memory.window(WARM_UP).rows.copy()
+            first = memory.rows[:WARM_UP].copy()
             self._choose_units(first)
             self._prime(first)
             self._run_quietly(first)
@@ -284,14 +310,13 @@ class Detector(base.DriftAndWarningDetector):
         return np.asarray(np.clip(scaled, -LIMIT, LIMIT), order="C")
 
     def _run_quietly(self, rows: Floats) -> None:
-        threshold = self.threshold
         self._memory.head["threshold"] = math.inf
         self._run(self._memory.buffer, rows, _NO_TRACE)
-        self.threshold = threshold
+        self._memory.head["threshold"] = self._threshold
 
     def _judge(self, statistic: float) -> None:
         """Set river's flags from the latest statistic; it expects at most one of them."""
-        over = statistic > self.threshold
+        over = statistic > self._threshold
         self._drift_detected = False
         self._warning_detected = statistic > self._warning_level and not over
         if over and (alarm := self._explain(self._memory.window(self.n_seen), statistic)):
@@ -302,11 +327,6 @@ class Detector(base.DriftAndWarningDetector):
             self._plain_until = 0  # the restart may have moved the next pause
 
 
-def _is_trace(array: object, length: int) -> bool:
-    return (
-        isinstance(array, np.ndarray)
-        and array.shape == (length,)
-        and array.dtype == np.float64
-        and array.flags.writeable
-        and array.flags.c_contiguous
-    )
+def _is_ready(array: object) -> bool:
+    """Whether a kernel can take it as it is: float64, writable, aligned and contiguous."""
+    return type(array) is np.ndarray and array.dtype == np.float64 and array.flags.carray

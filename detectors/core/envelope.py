@@ -1,6 +1,7 @@
-"""The wrapping of saved state: a magic word, a version, a checksum and a zlib stream.
+"""The wrapping of saved state: a magic word, a version, a checksum and a body.
 
-The stream holds a line of JSON, and then whatever bytes the JSON describes.
+The body is a line of JSON, and then whatever bytes the JSON describes. Those are mostly noise,
+which takes long to compress and hardly shrinks.
 """
 
 import struct
@@ -11,12 +12,12 @@ from contextlib import contextmanager
 from shiftwatch.detectors.core.errors import StateError
 
 _VERSION_AND_CHECKSUM = struct.Struct("<HI")
-_LARGEST = 64 * 2**20
 
 
 def wrap(kind: str, version: int, description: str, blob: bytes) -> bytes:
-    packed = zlib.compress(description.encode() + b"\n" + blob, 1)
-    return _magic(kind) + _VERSION_AND_CHECKSUM.pack(version, zlib.crc32(packed)) + packed
+    line = description.encode() + b"\n"
+    checksum = zlib.crc32(blob, zlib.crc32(line))
+    return b"".join([_magic(kind), _VERSION_AND_CHECKSUM.pack(version, checksum), line, blob])
 
 
 @contextmanager
@@ -35,11 +36,12 @@ def unwrapped(kind: str, newest: int, data: bytes) -> Iterator[tuple[bytes, byte
             "upgrade shiftwatch."
         )
     try:
-        if version < 1 or zlib.crc32(data[start:]) != checksum:
+        body = bytes(data[start:])
+        if version < 1 or zlib.crc32(body) != checksum:
             raise ValueError("its checksum is wrong")
-        description, blob = zlib.decompressobj().decompress(data[start:], _LARGEST).split(b"\n", 1)
+        description, blob = body.split(b"\n", 1)
         yield description, blob
-    except (zlib.error, ValueError, LookupError, TypeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise StateError(f"the saved {kind} is damaged ({error}); restore a backup.") from None
 
 

@@ -1,12 +1,17 @@
 """Summaries of a stretch of observations that a stray spike does not distort."""
 
+import math
+
 import numpy as np
 
 from shiftwatch.detectors.core.dating import lag_one
-from shiftwatch.detectors.kernels.records import Floats
+from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.inputs import Floats
 
 #: Far enough out that the tail of skewed or heavy-tailed noise stays in.
 _SPIKE_DEVIATIONS = 10.0
+#: The typical distance leaves out the largest value, and one more in this many.
+_PER_SPIKE = 200
 _SHORTEST_LEVEL = 8
 #: The squared t ratio of a step that is beyond doubt.
 _CLEAR_STEP = 25.0
@@ -14,13 +19,40 @@ _CLEAR_STEP = 25.0
 
 def despike(values: Floats) -> Floats:
     """The values, with the median in place of any that is wildly far from it."""
-    median = np.median(values)
-    distance = np.abs(values - median)
-    trimmed = np.sort(distance)[: len(values) - 1 - len(values) // 200]
+    if not math.isnan(_mean_if_calm(np.ascontiguousarray(values))):
+        return values
+    centre = median(values)
+    distance = np.abs(values - centre)
+    trimmed = np.sort(distance)[: len(values) - 1 - len(values) // _PER_SPIKE]
     if len(trimmed) < 3 or trimmed[-1] == 0:
         return values
     typical = trimmed[-1] * np.sqrt(np.mean((trimmed / trimmed[-1]) ** 2))
-    return np.where(distance > _SPIKE_DEVIATIONS * typical, median, values)
+    return np.where(distance > _SPIKE_DEVIATIONS * typical, centre, values)
+
+
+@kernel
+def _mean_if_calm(values: Floats) -> float:
+    """The mean, if it is plain without sorting that `despike` would change nothing; else NaN.
+
+    No value is farther from the median than the range, and the squares of the values that are
+    kept are at least those about their own mean.
+    """
+    n = len(values)
+    low = high = total = squares = 0.0
+    for t in range(n):
+        value = values[t] - values[0]
+        low, high = min(low, value), max(high, value)
+        total, squares = total + value, squares + value * value
+    mean, kept = total / n, n - 1 - n // _PER_SPIKE
+    least = squares - total * mean - max(high - mean, mean - low) ** 2 * (n - kept) * n / kept
+    is_calm = 0 < (high - low) ** 2 * kept < _SPIKE_DEVIATIONS**2 * least < np.inf
+    return float(values[0] + mean) if is_calm else np.nan
+
+
+def median(values: Floats) -> float:
+    """As numpy's, which takes several times as long on a few hundred values."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] / 2 + ordered[(len(values) - 1) // 2] / 2)
 
 
 def without_steps(values: Floats, depth: int = 3) -> Floats:
@@ -31,7 +63,8 @@ def without_steps(values: Floats, depth: int = 3) -> Floats:
         return centred
     left = np.arange(_SHORTEST_LEVEL, n - _SHORTEST_LEVEL + 1)
     explained = np.cumsum(centred / size)[left - 1] ** 2 * n / (left * (n - left))
-    parts = np.split(centred, [left[explained.argmax()]])
+    step = left[explained.argmax()]
+    parts = centred[:step], centred[step:]
     noise = np.concatenate([part - part.mean() for part in parts]) / size
     slope = min(max(lag_one(noise), 0.0), 0.99)
     if explained.max() < _CLEAR_STEP * noise.var() * (1 + slope) / (1 - slope):
@@ -40,7 +73,8 @@ def without_steps(values: Floats, depth: int = 3) -> Floats:
 
 
 def level(values: Floats) -> float:
-    return float(despike(values).mean())
+    mean = _mean_if_calm(np.ascontiguousarray(values))
+    return float(despike(values).mean()) if math.isnan(mean) else mean
 
 
 def deviation(values: Floats) -> float:

@@ -4,9 +4,10 @@ import numpy as np
 
 from shiftwatch.detectors.core.linear import LinearDetector
 from shiftwatch.detectors.kernels import least_squares
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.records import Floats, Record, record
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.records import Bytes, Record, record
 from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.inputs import Floats
 
 _OWN = record(fit=least_squares.FIT)
 

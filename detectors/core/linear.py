@@ -9,7 +9,7 @@ from shiftwatch.detectors.core.dating import date_refit
 from shiftwatch.detectors.core.memory import Split, Window
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
 from shiftwatch.detectors.kernels import least_squares
-from shiftwatch.detectors.kernels.records import Floats
+from shiftwatch.offline.inputs import Floats
 
 #: Long enough for precise coefficients, and finite so that the sums stay bounded.
 LONG_MEMORY = 2000.0

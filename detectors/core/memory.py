@@ -1,12 +1,15 @@
 """Python's view of the buffer that the kernels work on."""
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from shiftwatch.detectors.kernels.driver import HEAD, HISTORY, Bytes
-from shiftwatch.detectors.kernels.records import Floats, Record
+from shiftwatch.detectors.kernels.driver import HEAD, HISTORY, unroll
+from shiftwatch.detectors.kernels.records import Bytes, Record, lined_zeros
 from shiftwatch.detectors.kernels.scan import SCAN
+from shiftwatch.offline.inputs import Floats
 
 #: Observations that analyses look at. The ring is longer, so that a caller who feeds a batch of
 #: up to the difference can still ask about any moment within it.
@@ -46,31 +49,67 @@ class Split:
         return self.of(self.window.rows[:, column])
 
 
+class Layout(NamedTuple):
+    """The sizes of a buffer's parts. See `HEAD`."""
+
+    n_features: int
+    n_scans: int
+    narrow: int
+
+
 class Memory:
     """The buffer, and named views of its parts."""
 
-    def __init__(
-        self, columns: int, n_features: int, n_scans: int, own_type: np.dtype[np.void]
-    ) -> None:
-        self._shape = columns, n_features, n_scans, own_type
-        self.columns = columns
-        sizes = [HEAD.itemsize, n_scans * SCAN.itemsize, 8 * HISTORY * (columns + n_features)]
-        self.buffer: Bytes = np.zeros(sum(sizes) + own_type.itemsize, np.uint8)
-        head, scans, history, own = np.split(self.buffer, np.cumsum(sizes))
+    def __init__(self, columns: int, layout: Layout, own_type: np.dtype[np.void]) -> None:
+        self.columns, self._layout = columns, layout
+        feature_bytes = 4 if layout.narrow else 8 * layout.n_features
+        sizes = [HEAD.itemsize, layout.n_scans * SCAN.itemsize, HISTORY * 8 * columns]
+        sizes += [HISTORY * feature_bytes, own_type.itemsize]
+        self.buffer: Bytes = lined_zeros(sum(sizes))
+        self._edges = 0, *accumulate(sizes)
+        head, scans, rows, _, own = self._parts()
         self.head: Record = head.view(HEAD)[0]
         self.scans: Record = scans.view(SCAN)
-        self.history: Floats = history.view(np.float64).reshape(HISTORY, -1)
+        self.rows: Floats = rows.view(np.float64).reshape(HISTORY, columns)
         self.own: Record = own.view(own_type)[0]
-        self.head["n_features"], self.head["n_scans"] = n_features, n_scans
+        #: One observation on its way to the kernel, and the quickest way to write it.
+        self.row: Floats = np.zeros((1, 1))
+        self.slot: Any = self.row[0].data
+        for name, size in layout._asdict().items():
+            self.head[name] = size
 
     def __reduce__(self) -> tuple[object, ...]:
         # Copied one by one, the views would no longer look into the buffer.
-        return Memory, self._shape, self.buffer
+        return Memory, (self.columns, self._layout, self.own.dtype), self.buffer
 
     def __setstate__(self, buffer: Bytes) -> None:
         self.buffer[:] = buffer
 
+    def to_bytes(self, n_seen: int) -> bytes:
+        """The buffer, less the parts of the rings that are still empty."""
+        return b"".join(self._in_use(n_seen))
+
+    def restore(self, data: bytes, n_seen: int) -> None:
+        """Take what `to_bytes` gave. The kernel finds its way by the head's sizes, unchecked."""
+        parts = self._in_use(n_seen)
+        edges = [0, *accumulate(map(len, parts))]
+        if len(data) != edges[-1]:
+            raise ValueError("its size is not that of its class")
+        for part, (start, stop) in zip(parts, pairwise(edges), strict=True):
+            part[:] = data[start:stop]
+        sizes = tuple(self.head[name] for name in Layout._fields)
+        if sizes != self._layout or self.head["scanning"] not in (0, 1) or self.head["seen"] < 0:
+            raise ValueError("its layout is not that of its class")
+
     def window(self, end: int) -> Window:
         first = max(end - KEPT, 0)
-        kept = self.history.take(np.arange(first, end), axis=0, mode="wrap")
-        return Window(first, kept[:, : self.columns], kept[:, self.columns :])
+        rows, features = unroll(self.buffer, self.columns, first, end)
+        return Window(first, rows.T, features.T)
+
+    def _parts(self) -> list[Bytes]:
+        return [self.buffer[start:stop] for start, stop in pairwise(self._edges)]
+
+    def _in_use(self, n_seen: int) -> list[memoryview]:
+        head, scans, *rings, own = self._parts()
+        rings = [ring[: len(ring) // HISTORY * n_seen] for ring in rings]
+        return [part.data for part in (head, scans, *rings, own)]

@@ -29,7 +29,7 @@ def dump(detector: "Detector") -> bytes:
         "alarms": [asdict(alarm) for alarm in detector._alarms],
     }
     text = json.dumps(description, default=lambda number: number.item())
-    return wrap("detector", VERSION, text, detector._memory.buffer.tobytes())
+    return wrap("detector", VERSION, text, detector._memory.to_bytes(detector.n_seen))
 
 
 def load(data: bytes) -> "Detector":
@@ -51,11 +51,11 @@ def _restore(description: dict[str, Any], buffer: bytes) -> "Detector":
     columns = description["columns"]
     detector._checked(np.zeros((0, min(columns, 1000))))
     detector._allocate(columns)
-    detector._memory.buffer[:] = np.frombuffer(buffer, np.uint8)
+    detector.n_seen = int(description["n_seen"])
+    detector._memory.restore(buffer, detector.n_seen)
     if not detector._is_sound():
         raise ValueError("its layout is not that of its class")
-    detector.threshold = detector.threshold
-    detector.n_seen = int(description["n_seen"])
+    detector.threshold = detector._memory.head["threshold"]
     detector._drift_detected, detector._warning_detected = map(bool, description["flags"])
     detector._alarms = [
         Alarm(**alarm | {"change": _change_from(alarm["change"])})

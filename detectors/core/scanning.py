@@ -11,9 +11,10 @@ from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.dating import date_shift
 from shiftwatch.detectors.core.detector import WARM_UP, AlarmCounter, Detector
 from shiftwatch.detectors.core.memory import Split, Window
-from shiftwatch.detectors.kernels import scan
-from shiftwatch.detectors.kernels.records import Floats, Record
+from shiftwatch.detectors.kernels import driver, scan
+from shiftwatch.detectors.kernels.records import Record, lined_zeros
 from shiftwatch.offline.bootstrap.sieve import Sieve, fit_sieve
+from shiftwatch.offline.inputs import Floats
 from shiftwatch.offline.known_break import rise_pvalue
 
 #: The fewest observations on each side with which a change can be reviewed.
@@ -107,11 +108,7 @@ class ScanningDetector(Detector):
         scan.prime(channel, first.copy())
 
     def _lead(self) -> Lead:
-        scans = self._memory.scans
-        channel = int(scans["statistic"].argmax())
-        candidates, winner = scans[channel]["candidates"], scans[channel]["winner"]
-        age, total = candidates["age"][winner], candidates["total"][winner]
-        return Lead(channel, int(age), float(np.sign(total)), int(scans[channel]["regime"]))
+        return Lead(*driver.lead(self._memory.buffer))
 
     def _explain(self, window: Window, statistic: float) -> Alarm | None:
         lead = self._lead()
@@ -120,9 +117,7 @@ class ScanningDetector(Detector):
         began, earliest, latest = (start + position for position in positions)
         split = Split(window, window.span(start, began), window.span(began, window.end))
         subject = self._subject(split, lead.channel, lead.sign)
-        for each in self._memory.scans:
-            scan.unlearn(each, float(lead.age))
-            (scan.close_candidates if subject is None else scan.restart)(each)
+        driver.conclude(self._memory.buffer, lead.age, subject is not None)
         if subject is None:
             return None
         self._restart_features()
@@ -184,7 +179,7 @@ class ScanningDetector(Detector):
             alarms = 0
             for model in models:
                 replicate = model.draw(n // len(models), rng) + self._PROPORTIONAL
-                scans = np.zeros(1, scan.SCAN)
+                scans = lined_zeros(scan.SCAN.itemsize).view(scan.SCAN)
                 self._prime_scan(scans[0], replicate[:WARM_UP])
                 alarms += scan.count_alarms(scans, replicate, threshold)
             return alarms

@@ -10,10 +10,10 @@ from shiftwatch.detectors.core.levels import correlation, despike
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
 from shiftwatch.detectors.kernels import surprise
-from shiftwatch.detectors.kernels.driver import MAX_COLUMNS, Bytes, drive
-from shiftwatch.detectors.kernels.records import Floats, Record, record
+from shiftwatch.detectors.kernels.driver import MAX_COLUMNS, drive
+from shiftwatch.detectors.kernels.records import Bytes, Record, record
 from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import as_table, require_variation
+from shiftwatch.offline.inputs import Floats, as_table, require_variation
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

@@ -7,10 +7,11 @@ from shiftwatch.detectors.core.linear import SCORE_TOLERANCE, LinearDetector
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.regression import RegressionDetector
 from shiftwatch.detectors.kernels import least_squares
-from shiftwatch.detectors.kernels.driver import Bytes, drive
+from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.least_squares import FIT
-from shiftwatch.detectors.kernels.records import Floats, Record, record
+from shiftwatch.detectors.kernels.records import Bytes, Record, record
 from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.inputs import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

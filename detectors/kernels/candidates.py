@@ -11,7 +11,7 @@ import numpy as np
 from shiftwatch.detectors.kernels.dependence import TERMS
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
 from shiftwatch.detectors.kernels.spread import SHORT
-from shiftwatch.offline.compiled import inlined, kernel
+from shiftwatch.offline.compiled import inlined, kernel, part
 
 PER_OCTAVE = 3
 OCTAVES = 7
@@ -49,7 +49,7 @@ CANDIDATES = record(
 )
 
 
-@kernel
+@part
 def slot_for(position: int) -> int:
     """A date divisible by 2^k, and no higher power, lives for 6 × 2^k observations."""
     for octave in range(OCTAVES):
@@ -70,13 +70,14 @@ def _scaled_age(c: Record, s: int) -> float:
 
 
 @inlined
-def _least_variance(c: Record, s: int) -> float:
+def _least_variance(c: Record, s: int, scaled: bool) -> float:
     """A lower bound on the variance of a candidate's total."""
-    return float(_scaled_age(c, s) * (c.variance[s] + c.age[s] * c.level_variance[s]))
+    age = _scaled_age(c, s) if scaled else c.age[s]
+    return float(age * (c.variance[s] + c.age[s] * c.level_variance[s]))
 
 
-@kernel
-def accumulate(candidates: Record, model: Record, value: float, bound: float) -> bool:
+@part
+def accumulate(candidates: Record, model: Record, value: float, bound: float, scaled: bool) -> bool:
     """Add one observation to every candidate, and say whether any could be over `bound`.
 
     The answer leaves out all that can only lower a statistic, so it needs no division and the
@@ -94,7 +95,7 @@ def accumulate(candidates: Record, model: Record, value: float, bound: float) ->
         c.squares[s] += error * error
         total, age = c.total[s] + error, c.age[s] + 1
         c.total[s], c.age[s] = total, age
-        over |= (total * total > bound * _least_variance(c, s)) & (age >= MIN_AGE)
+        over |= (total * total > bound * _least_variance(c, s, scaled)) & (age >= MIN_AGE)
     return over
 
 
@@ -134,7 +135,7 @@ def strongest(
     c = candidates
     best, best_slot = 0.0, 0
     for s in range(SLOTS):
-        floor = _least_variance(c, s)
+        floor = _least_variance(c, s, True)
         if c.age[s] >= MIN_AGE and floor < np.inf and c.total[s] ** 2 > bound * floor:
             statistic = evidence(c, s, tolerance, uncentred)
             if statistic > best:

@@ -7,8 +7,9 @@ turbulent stretch does not decide the fit alone.
 
 import numpy as np
 
-from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.detectors.kernels.records import FLOAT, Record, record
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats
 
 LAGS = 2
 DECAYS = (0.7, 0.93)
@@ -37,7 +38,7 @@ DEPENDENCE = record(
 )
 
 
-@kernel
+@part
 def predict(model: Record, level: float) -> float:
     prediction = level
     for j in range(TERMS):
@@ -45,7 +46,7 @@ def predict(model: Record, level: float) -> float:
     return prediction
 
 
-@kernel
+@part
 def learn(model: Record, value: float, level: float, variance: float) -> None:
     """Add one observation to the cross-products.
 
@@ -66,7 +67,7 @@ def learn(model: Record, value: float, level: float, variance: float) -> None:
     model.count = keep * model.count + 1
 
 
-@kernel
+@part
 def advance(model: Record, value: float, gain: float) -> None:
     """Make `value` the latest lag. A young regime's averages move by at least `gain`."""
     for j in range(LAGS - 1, 0, -1):
@@ -121,7 +122,7 @@ def refit(model: Record) -> None:
     model.coefficients[0] += model.persistence - persistence
 
 
-@kernel
+@part
 def remember(model: Record, lesson: Floats) -> None:
     for i in range(TERMS + 1):
         for j in range(i + 1):

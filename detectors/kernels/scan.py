@@ -11,9 +11,10 @@ from shiftwatch.detectors.kernels.candidates import (
     strongest,
 )
 from shiftwatch.detectors.kernels.dependence import DEPENDENCE, LESSON, TERMS
-from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
+from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, lined_record
 from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track, widen
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats
 
 #: Observations of a regime before a candidate can open, and before they teach the model.
 MIN_REFERENCE = 8
@@ -28,8 +29,11 @@ LEVEL_DOUBT = 3.0
 #: Of the recent variance. Without a floor, a run of zeros in skewed noise would count as a fall.
 SELF_NORMALIZED_FLOOR = 0.6
 HARMFUL_SHARE = 0.035
+#: The autocorrelation that chance explains in 1, 2, … errors.
+_BY_CHANCE = 1.25 / np.sqrt(np.arange(1, 2 * SHORT_MEMORY + 1))
 
-SCAN = record(
+SCAN = lined_record(
+    candidates=CANDIDATES,
     clip=FLOAT,  # prediction errors are cut off at this many standard deviations
     tolerance=FLOAT,  # see candidates.evidence
     proportional=FLOAT,  # 1 if the values are positive and their noise grows with their level
@@ -48,7 +52,6 @@ SCAN = record(
     statistic=FLOAT,  # the last one returned
     winner=INT,  # its slot
     model=DEPENDENCE,
-    candidates=CANDIDATES,
     lessons=(FLOAT, (SLOTS, LESSON)),  # the model when each candidate opened
 )
 
@@ -108,54 +111,62 @@ def prime(scan: Record, first: Floats) -> None:
     _begin_regime(scan, robust_start(scan.spread, first))
 
 
-@kernel
+@part
 def _open_candidate(scan: Record) -> None:
     c, model, spread, s = scan.candidates, scan.model, scan.spread, slot_for(scan.seen)
     c.level[s] = scan.level
     for j in range(TERMS):
         c.coefficients[j, s] = model.coefficients[j]
     # The long memory is the most precise; the shorter ones overrule it when it is plainly stale.
-    c.variance[s] = max(min(spread.long, 1.5 * spread.medium), spread.short / 1.4)
+    c.variance[s] = max(min(spread.long, 1.5 * spread.medium), spread.short * (1 / 1.4))
     c.recent_variance[s] = max(c.variance[s], 1.1 * spread.short)
     if scan.self_normalized:
         c.variance[s] = c.recent_variance[s] = SELF_NORMALIZED_FLOOR * spread.short
     lately = scan.score_products / (scan.score_squares + TINY)
     dependence.remember(model, scan.lessons[s])
-    c.correlation[s] = max(lately - 1.25 / np.sqrt(min(scan.seen, 2 * SHORT_MEMORY)), 0.0)
+    c.correlation[s] = max(lately - _BY_CHANCE[min(scan.seen, 2 * SHORT_MEMORY) - 1], 0.0)
     # The cap forgets a wild guess at the persistence, made from the first few observations.
     c.level_variance[s] = min(
         scan.level_variance * (1 - model.persistence) ** 2,
         LEVEL_DOUBT * max(spread.long, spread.short) / min(scan.regime, 2 * LEVEL_MEMORY),
     )
-    c.inverse_level[s] = scan.proportional / (abs(scan.level) + TINY)
+    if scan.proportional:
+        c.inverse_level[s] = 1 / (abs(scan.level) + TINY)
     c.reference[s] = min(scan.regime, 2 * LEVEL_MEMORY)
     c.experience[s] = model.count
     c.age[s] = c.total[s] = c.departure[s] = c.squares[s] = c.steps[s] = 0.0
 
 
-@kernel
+@part
+def _accumulate(scan: Record, value: float, bound: float) -> bool:
+    # The compiler makes a loop for each case, and leaves the scaling out of the second.
+    if scan.proportional:
+        return accumulate(scan.candidates, scan.model, value, bound, True)
+    return accumulate(scan.candidates, scan.model, value, bound, False)
+
+
+@part
 def step(scan: Record, value: float, bound: float) -> float:
     """Take one observation. The statistic returned is exact if it is over `bound`."""
     model, spread = scan.model, scan.spread
-    scan.recent[scan.seen % 3] = value
+    scan.recent[0], scan.recent[1], scan.recent[2] = value, scan.recent[0], scan.recent[1]
     prediction = dependence.predict(model, scan.level)
     error = clip(spread, value - prediction, scan.clip, scan.level)
-    # However wild the prediction, clipping moves a value only toward what came before it.
-    low = min(value, scan.level, model.regressors[0])
-    high = max(value, scan.level, model.regressors[0])
-    clipped = scan.clipped = min(max(prediction + error, low), high)
+    clipped = value
+    if error != value - prediction:
+        # However wild the prediction, clipping moves a value only toward what came before it.
+        low = min(value, scan.level, model.regressors[0])
+        high = max(value, scan.level, model.regressors[0])
+        clipped = min(max(prediction + error, low), high)
+    scan.clipped = clipped
 
-    statistic = 0.0
-    if scan.regime >= MIN_REFERENCE:
+    is_scanning = scan.regime >= MIN_REFERENCE
+    if is_scanning:
         _open_candidate(scan)
-        if accumulate(scan.candidates, model, clipped, bound):
-            statistic, scan.winner = strongest(
-                scan.candidates, scan.tolerance, scan.self_normalized > 0, bound
-            )
 
     # The error's own share keeps one observation from outweighing the rest after a flat stretch.
-    variance = spread.short + 0.1 * spread.long + (clipped - prediction) ** 2 / 25
-    if scan.regime >= MIN_REFERENCE or 2 <= scan.regime == scan.seen:
+    variance = spread.short + 0.1 * spread.long + (clipped - prediction) ** 2 * 0.04
+    if is_scanning or 2 <= scan.regime == scan.seen:
         dependence.learn(model, clipped, scan.level, variance)
     track(spread, error, value - prediction)
     score = error / np.sqrt(spread.short + 0.1 * spread.long)
@@ -171,6 +182,14 @@ def step(scan: Record, value: float, bound: float) -> float:
     reversion = max(1 - model.persistence, gain)
     scan.level_variance *= (1 - gain) ** 2
     scan.level_variance += (gain / reversion) ** 2 * spread.short
+
+    # This comes late because the processor stalls if it reads a row of slots just after one of
+    # them was written.
+    statistic, scan.winner = 0.0, 0
+    if is_scanning and _accumulate(scan, clipped, bound):
+        statistic, scan.winner = strongest(
+            scan.candidates, scan.tolerance, scan.self_normalized > 0, bound
+        )
     dependence.advance(model, clipped, gain)
     if scan.seen % REFIT_EVERY == 0 or (MIN_REFERENCE <= scan.seen < 64 and scan.seen % 4 == 0):
         dependence.refit(model)

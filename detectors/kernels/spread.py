@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.detectors.kernels.records import FLOAT, Record, record
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats
 
 #: Variances never fall below this, so a constant stretch divides by no zero.
 TINY = 1e-100
@@ -43,7 +44,7 @@ def robust_start(spread: Record, first: Floats) -> float:
     return float(median)
 
 
-@kernel
+@part
 def clip(spread: Record, error: float, deviations: float, level: float) -> float:
     """The error, cut off at so many deviations, but never so small that it vanishes in `level`."""
     limit_squared = max(deviations**2 * max(spread.short, spread.wide), (1e-12 * level) ** 2)
@@ -52,7 +53,7 @@ def clip(spread: Record, error: float, deviations: float, level: float) -> float
     return float(np.sign(error) * np.sqrt(limit_squared))
 
 
-@kernel
+@part
 def track(spread: Record, clipped: float, unclipped: float) -> None:
     """Learn from an error.
 
@@ -79,7 +80,7 @@ def widen(spread: Record, variance: float) -> None:
     spread.long, spread.wide = max(spread.long, variance), max(spread.wide, variance)
 
 
-@kernel
+@part
 def _add(spread: Record, clipped: float, unclipped: float) -> None:
     spread.count = min(spread.count + 1, LONG)
     gain = 1 / spread.count

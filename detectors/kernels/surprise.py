@@ -4,9 +4,12 @@ A first-order autoregression around a moving centre, with memories short enough 
 level or in dependence soon stops looking like a change in spread.
 """
 
-from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
+import numpy as np
+
+from shiftwatch.detectors.kernels.records import FLOAT, Record, record
 from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats
 
 CENTRE_MEMORY = 32.0
 SLOPE_MEMORY = 48.0
@@ -36,6 +39,15 @@ def prime(state: Record, first: Floats) -> None:
 
 
 @kernel
+def errors(states: Record, values: Floats) -> Floats:
+    """The prediction errors of a whole series, from the one primed state."""
+    found = np.empty(len(values))
+    for t in range(len(values)):
+        found[t] = step(states[0], values[t])
+    return found
+
+
+@part
 def step(state: Record, value: float) -> float:
     """Take one observation and return its prediction error."""
     spread = state.spread

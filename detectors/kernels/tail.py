@@ -7,7 +7,7 @@ is Bayesian, with a gamma prior on the tail index, so few data widen the thresho
 import numpy as np
 
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.compiled import part
 
 #: The tail is fitted beyond each of these many standard deviations; the farthest with enough
 #: data is used.
@@ -24,7 +24,7 @@ TAIL = record(
 )
 
 
-@kernel
+@part
 def rarity(tail: Record, score: float) -> float:
     """Minus the logarithm of the chance that an error exceeds `score` standard deviations."""
     j = 0
@@ -38,7 +38,7 @@ def rarity(tail: Record, score: float) -> float:
     return float(at_anchor + count * np.log1p(np.log(score / ANCHORS[j]) / log_excess))
 
 
-@kernel
+@part
 def learn(tail: Record, score: float) -> None:
     keep = 1 - 1 / MEMORY
     tail.observations = keep * tail.observations + 1

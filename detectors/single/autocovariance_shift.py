@@ -9,12 +9,12 @@ from shiftwatch.detectors.core.levels import correlation, despike
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
 from shiftwatch.detectors.kernels import least_squares
-from shiftwatch.detectors.kernels.driver import Bytes, drive
+from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.least_squares import FIT
-from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
+from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
 from shiftwatch.detectors.kernels.spread import TINY
 from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import require_between, require_count
+from shiftwatch.offline.inputs import Floats, require_between, require_count
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

@@ -7,9 +7,10 @@ import numpy as np
 from shiftwatch import offline
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
 from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.inputs import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

@@ -8,8 +8,7 @@ from shiftwatch import offline
 from shiftwatch.detectors.core.line import LineDetector
 from shiftwatch.detectors.core.memory import Split, Window
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
-from shiftwatch.detectors.kernels.records import Floats
-from shiftwatch.offline.inputs import require_between
+from shiftwatch.offline.inputs import Floats, require_between
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

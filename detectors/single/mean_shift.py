@@ -6,9 +6,11 @@ from shiftwatch import offline
 from shiftwatch.detectors.core.levels import level
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.detectors.kernels import narrow
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 _OWN = record(unused=FLOAT)
 
 
-@kernel
+@part
 def _extract(own: Record, row: Floats, features: Floats) -> float:
     features[0] = row[0]
     return 0.0
@@ -45,6 +47,7 @@ class MeanShift(ScanningDetector):
 
     _OWN = _OWN
     _run = staticmethod(_run)
+    _NARROW = narrow.OBSERVATION
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
         before, after = split.column()

@@ -7,10 +7,11 @@ import numpy as np
 from shiftwatch import offline
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.records import FLOAT, Floats, Record, record
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
 from shiftwatch.detectors.kernels.spread import TINY
 from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.inputs import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

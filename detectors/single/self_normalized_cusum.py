@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from shiftwatch import offline
-from shiftwatch.detectors.kernels.records import Floats
 from shiftwatch.detectors.single.mean_shift import MeanShift
+from shiftwatch.offline.inputs import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

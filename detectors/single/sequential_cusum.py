@@ -9,11 +9,11 @@ from shiftwatch.detectors.core.detector import WARM_UP
 from shiftwatch.detectors.core.levels import level
 from shiftwatch.detectors.core.memory import KEPT, Split
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.records import FLOAT, INT, Floats, Record, record
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
 from shiftwatch.offline.bootstrap.sieve import fit_sieve
 from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import require_between, require_count
+from shiftwatch.offline.inputs import Floats, require_between, require_count
 from shiftwatch.offline.limits import laws
 
 if TYPE_CHECKING:

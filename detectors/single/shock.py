@@ -13,32 +13,32 @@ from shiftwatch.detectors.core.detector import WARM_UP, AlarmCounter, Detector
 from shiftwatch.detectors.core.levels import despike
 from shiftwatch.detectors.core.memory import Window
 from shiftwatch.detectors.kernels import surprise, tail
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.records import Floats, Record, record
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
 from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import as_series
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats, as_series
 from shiftwatch.offline.known_break import SMALLEST_PVALUE
 from shiftwatch.offline.results import BreakTest
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
 
-_OWN = record(surprise=surprise.SURPRISE, tail=tail.TAIL)
+_OWN = record(surprise=surprise.SURPRISE, tail=tail.TAIL, error=FLOAT)
 #: Observations after a shock that show whether moves of its size have become usual.
 AFTERMATH = 20
 _EXTREME = 6.0
 
 
-@kernel
+@part
 def _extract(own: Record, row: Floats, features: Floats) -> float:
     spread = own.surprise.spread
     scale = np.sqrt(max(spread.short, spread.long, spread.wide / 4))
     ongoing = np.sign(spread.run) * abs(spread.run_unclipped)
-    features[0] = surprise.step(own.surprise, row[0])
-    if 0 < features[0] * np.sign(ongoing) < 2 * abs(ongoing) and abs(ongoing) > _EXTREME * scale:
+    own.error = surprise.step(own.surprise, row[0])
+    if 0 < own.error * np.sign(ongoing) < 2 * abs(ongoing) and abs(ongoing) > _EXTREME * scale:
         return 0.0  # the series has stayed where the last shock took it
-    score = abs(features[0]) / scale
+    score = abs(own.error) / scale
     rarity = tail.rarity(own.tail, score)
     tail.learn(own.tail, score)
     return rarity
@@ -51,10 +51,9 @@ def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
 
 @kernel
 def _count_alarms(owns: Record, values: Floats, threshold: float) -> int:
-    features = np.empty(1)
-    alarms = 0
+    no_features, alarms = np.empty(0), 0
     for t in range(len(values)):
-        alarms += _extract(owns[0], values[t : t + 1], features) > threshold
+        alarms += _extract(owns[0], values[t : t + 1], no_features) > threshold
     return alarms
 
 
@@ -90,7 +89,7 @@ class Shock(Detector):
 
     def _explain(self, window: Window, statistic: float) -> Alarm:
         index, value = window.end - 1, float(window.rows[-1, 0])
-        head, error = self._memory.head, window.features[-1, 0]
+        head, error = self._memory.head, self._memory.own["error"]
         predicted = self._standardised(window.rows[-1:])[0, 0] - error
         expected = float(head["origin"][0] + head["unit"][0] * predicted)
         change = Change(
@@ -105,14 +104,17 @@ class Shock(Detector):
         pvalue = _chance_of_one(change.statistic, min(index, tail.MEMORY))
         later = self._standardised(window.rows[window.span(index + 1, index + 1 + AFTERMATH)])
         if len(later) > 2 and (steps := np.diff(despike(later[:, 0]))).any():
-            score = abs(window.features[index - window.first, 0]) / np.sqrt(np.mean(steps**2) / 2)
+            error = np.ptp(self._standardised(np.array([[change.before], [change.after]])))
+            score = error / np.sqrt(np.mean(steps**2) / 2)
             pvalue = max(pvalue, min(2 * len(later) * float(stdtr(len(steps), -score)), 1.0))
         return Review(pvalue, change.before, change.after, len(later), len(later) == AFTERMATH)
 
     def _bootstrap(self, window: Window, rng: np.random.Generator) -> AlarmCounter | None:
         # Drawn again and again, even a false shock would count many times over.
         shocks = [alarm.change.detected_index - window.first for alarm in self._alarms]
-        errors = np.delete(window.features[:, 0], [k for k in shocks if k >= 0])
+        values, states = self._standardised(window.rows)[:, 0], np.zeros(1, surprise.SURPRISE)
+        surprise.prime(states[0], values[:WARM_UP])
+        errors = np.delete(surprise.errors(states, values), [k for k in shocks if k >= 0])
         if not np.ptp(errors):
             return None
         model = fit_sieve(errors)

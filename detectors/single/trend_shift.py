@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch import offline
 from shiftwatch.detectors.core.line import LineDetector
 from shiftwatch.detectors.core.memory import Split
-from shiftwatch.detectors.kernels.records import Floats
+from shiftwatch.offline.inputs import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result

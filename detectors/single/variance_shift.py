@@ -6,20 +6,21 @@ import numpy as np
 
 from shiftwatch import offline
 from shiftwatch.detectors.core.dating import lag_one
-from shiftwatch.detectors.core.levels import despike, deviation, without_steps
+from shiftwatch.detectors.core.levels import despike, deviation, median, without_steps
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
-from shiftwatch.detectors.kernels import surprise
-from shiftwatch.detectors.kernels.driver import Bytes, drive
-from shiftwatch.detectors.kernels.records import Floats, Record
+from shiftwatch.detectors.kernels import narrow, surprise
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.records import Bytes, Record
 from shiftwatch.detectors.kernels.surprise import SURPRISE
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats
 
 if TYPE_CHECKING:
     from shiftwatch.offline.results import Result
 
 
-@kernel
+@part
 def _extract(own: Record, row: Floats, features: Floats) -> float:
     # The root of an error's size is close to normal, where its square is very skewed.
     features[0] = np.sqrt(abs(surprise.step(own, row[0])))
@@ -49,6 +50,7 @@ class VarianceShift(ScanningDetector):
 
     _OWN = SURPRISE
     _run = staticmethod(_run)
+    _NARROW = narrow.SIZE
     _TABLE = "variance"
     _CLIP = 3.0
     # A wider spread widens that of the features too, which is no reason to doubt it.
@@ -62,12 +64,12 @@ class VarianceShift(ScanningDetector):
         """A jump in level gives large errors too, but the steps between values stay small."""
         old, new = split.of(self._standardised(split.window.rows)[:, 0])
         old_steps, new_steps = np.abs(np.diff(old)), np.sort(np.abs(np.diff(new)))[:-1]
-        offset = abs(np.median(new[len(new) // 2 :]) - np.median(old[-32:]))
+        offset = abs(median(new[len(new) // 2 :]) - median(old[-32:]))
         step = new_steps.mean() if len(new_steps) else 0.0
         if sign < 0 or step > 2.5 * old_steps.mean() or offset <= 2 * max(step, old[-32:].std()):
             return channel
         own = self._memory.own
-        own["centre"], own["last"] = np.median(new[-3:]), new[-1]
+        own["centre"], own["last"] = median(new[-3:]), new[-1]
         own["centre_count"] = 3.0
         own["products"] = lag_one(old - old.mean()) * own["squares"]
         return None
@@ -80,7 +82,7 @@ class VarianceShift(ScanningDetector):
         return before, after, noise
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
-        old, new = (without_steps(despike(part)) for part in split.column())
+        old, new = (without_steps(despike(side)) for side in split.column())
         # A short stretch of a persistent series shows too little of its spread, so the new one is
         # the old one times the ratio of the prediction errors.
         slope = lag_one(old / (deviation(old) or 1.0))

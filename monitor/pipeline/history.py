@@ -16,9 +16,18 @@ class History:
     rows: Floats
     end: int = 0
 
+    def __post_init__(self) -> None:
+        """Takes the filled part of the ring, which is all that `filled` saves."""
+        times, rows = np.zeros(HISTORY, np.int64), np.zeros((HISTORY, self.rows.shape[1]))
+        times[: len(self.times)], rows[: len(self.rows)] = self.times, self.rows
+        self.times, self.rows = times, rows
+
     @classmethod
     def empty(cls, columns: int) -> "History":
-        return cls(np.zeros(HISTORY, np.int64), np.zeros((HISTORY, columns)))
+        return cls(np.zeros(0, np.int64), np.zeros((0, columns)))
+
+    def filled(self) -> dict[str, object]:
+        return {"times": self.times[: self.end], "rows": self.rows[: self.end], "end": self.end}
 
     def append(self, times: Integers, rows: Floats) -> None:
         start = self.end % HISTORY

@@ -51,7 +51,7 @@ class Recalibration:
             rest = self.rests.setdefault(name, [1, 1])
             rest[1] -= 1
             if rest[1] <= 0:
-                copies[name] = copy.deepcopy(detector)
+                copies[name] = copy.copy(detector)
 
         def bootstrap() -> Thresholds:
             for detector in copies.values():

@@ -57,6 +57,8 @@ def dump(pipeline: Pipeline) -> bytes:
             return {"$detector": blob(value.dump())}
         if isinstance(value, Future):
             return {"$finished": {} if value.exception() else value.result()}
+        if isinstance(value, History):
+            return {"$part": "History", **value.filled()}
         if is_dataclass(value):
             state = {field.name: getattr(value, field.name) for field in fields(value)}
             return {"$part": type(value).__name__, **state}

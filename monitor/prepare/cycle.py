@@ -44,10 +44,7 @@ class Cycle:
     scale: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        if not len(self.sums):
-            kept = int(np.clip(_MOST_CELLS // self.bins, _FEWEST_KEPT, _MOST_KEPT))
-            self.counts, self.moves = np.zeros((2, kept * self.bins), np.float32)
-            self.sums = np.zeros(kept * self.bins)
+        if not len(self.shape):
             self.shape, self.scale = np.zeros(self.bins), np.ones(self.bins)
             self.next_refit = self._start_of(self.repetitions_needed)
 
@@ -56,6 +53,7 @@ class Cycle:
         return max(2 if self.bins > 24 else 3, math.ceil(_FEWEST_CELLS / self.bins))
 
     def add(self, clock: Floats, values: Floats) -> None:
+        self._grow(int(clock[-1] / self.period) + 3)
         self.last_cell = _add(
             self.counts,
             self.sums,
@@ -103,6 +101,14 @@ class Cycle:
             self.has_variance |= variance.pvalue < (0.01 if self.has_mean else _SIGNIFICANCE)
             if self.has_variance:
                 self.scale = np.clip(1 + self._in_phase(variance.shape), *_SCALE_RANGE)
+
+    def _grow(self, repetitions: int) -> None:
+        """The ring takes its memory as it fills: the years of a fast stream never do."""
+        kept = min(max(_MOST_CELLS // self.bins, _FEWEST_KEPT), _MOST_KEPT)
+        if (missing := min(repetitions, kept) * self.bins - len(self.sums)) > 0:
+            self.counts = np.concatenate([self.counts, np.zeros(missing, np.float32)])
+            self.sums = np.concatenate([self.sums, np.zeros(missing)])
+            self.moves = np.concatenate([self.moves, np.zeros(missing, np.float32)])
 
     def _fit_trend(self, levels: Floats) -> None:
         """A trend is a line that fits the repetitions' levels well, and far better than a step."""

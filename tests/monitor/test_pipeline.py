@@ -228,6 +228,12 @@ def test_a_series_without_noise_is_quiet(values):
     assert monitor.replay(pd.Series(values, pd.date_range("2001", periods=3000))).alerts == []
 
 
+@pytest.mark.parametrize("levels", [(0.25, 0.5, 0.75, 0.1), (1e-9, 3.3e6, 3.3e6 + 0.1, -7.0)])
+def test_every_step_of_a_staircase_is_dated_exactly(levels):
+    alerts = quickly(np.repeat(levels, 3000))
+    assert [alert.began_index for alert in alerts] == [3000, 6000, 9000]
+
+
 def test_a_step_between_two_constants_is_one_alert():
     [alert] = quickly(np.repeat([5.0, 7.0], 200))
     assert (alert.detector, alert.began_index, alert.before, alert.after) == ("mean", 200, 5, 7)
