@@ -1,24 +1,30 @@
 """Replaying a finished series through the live pipeline."""
 
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from shiftwatch import connectors
 from shiftwatch.connectors import Batch, Reading
 from shiftwatch.monitor import defaults
 from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
+from shiftwatch.monitor.cores import available_cores, spread
 from shiftwatch.monitor.joining import columns_to_read, join
-from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
+from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.offline.inputs import require_count
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
 _PROGRESS_STEP = 16_384
+#: Work, counted in observations: that of learning a stream, of a parcel, and the least that
+#: repays the start of a process.
+_NEW_STREAM, _PARCEL, _NEW_PROCESS = 10_000, 100_000, 1_000_000
 
 
 @dataclass
@@ -35,6 +41,12 @@ class StreamRun:
     state: str = "learning"
     #: Observations per false alert.
     arl: float = 0.0
+
+    def take(self, outcome: Outcome) -> None:
+        self.alerts.update((alert.id, alert) for alert in outcome.alerts)
+        self.calibrations += outcome.calibrations
+        self.traces += outcome.traces
+        self.failures += outcome.failures
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,6 +100,7 @@ def replay(
     season: int | str = "auto",
     recalibrate: int | str = "auto",
     seed: int = 0,
+    jobs: int | None = None,
 ) -> Run:
     """Report what `shiftwatch watch` would have, had it seen the series as it came.
 
@@ -98,6 +111,8 @@ def replay(
     >>> alert.detector, alert.direction, alert.began_at.year
     ('mean', 'down', 1899)
     """
+    if jobs is not None:
+        require_count("jobs", jobs, 1)
     settings = Settings.parse(
         detect=detect,
         regressors=regressors,
@@ -109,7 +124,7 @@ def replay(
     )
     columns = columns_to_read([column] if isinstance(column, str) else column, settings)
     reading = connectors.read(source, column=columns, time=time, key=key, date_format=date_format)
-    return replay_reading(reading, settings, keep_series=True)
+    return replay_reading(reading, settings, keep_series=True, jobs=jobs)
 
 
 def replay_reading(
@@ -121,8 +136,38 @@ def replay_reading(
     jobs: int | None = None,
 ) -> Run:
     batches = join(reading.batches(), settings)
-    streams = replay_streams(batches, settings, keep_series=keep_series, progress=progress)
+    cores = _cores_for(reading, jobs)
+    if cores == 1:
+        streams = replay_streams(batches, settings, keep_series=keep_series, progress=progress)
+    else:
+        results = spread(
+            partial(replay_streams, settings=settings, keep_series=keep_series),
+            _parcels(batches),
+            cores,
+            lambda result: progress(sum(stream.n_seen for stream in result.values())),
+        )
+        streams = {name: stream for result in results for name, stream in result.items()}
     return run_of(streams, reading.notes, settings)
+
+
+def _cores_for(reading: Reading, jobs: int | None) -> int:
+    work = reading.observations + _NEW_STREAM * len(reading.streams)
+    useful = min(len(reading.streams), work // _NEW_PROCESS)
+    return 1 if useful <= 1 else min(useful, jobs or available_cores())
+
+
+def _parcels(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+    """Whole streams, enough at a time to be worth sending to another process."""
+    parcel, work = [], 0
+    for _, own in groupby(batches, lambda batch: batch.stream):
+        stream = list(own)
+        parcel += stream
+        work += _NEW_STREAM + sum(len(batch.times) for batch in stream)
+        if work >= _PARCEL:
+            yield parcel
+            parcel, work = [], 0
+    if parcel:
+        yield parcel
 
 
 def replay_streams(
@@ -132,30 +177,18 @@ def replay_streams(
     keep_series: bool,
     progress: Callable[[int], None] = lambda count: None,
 ) -> dict[str, StreamRun]:
-    """Replay whole streams in this process. The Spark engine calls this on its executors."""
-    pipelines: dict[str, Pipeline] = {}
+    """Replay whole streams, which come one after the other, in this process."""
     streams: dict[str, StreamRun] = {}
-    with ThreadPoolExecutor(1) as bootstraps:
-        for batch in batches:
-            name = batch.stream
-            if name not in streams:
-                streams[name] = StreamRun()
-                pipelines[name] = Pipeline(
-                    name, batch.axis, settings, trace=keep_series, submit=bootstraps.submit
-                )
-            stream = streams[name]
+    for (name, axis), own in groupby(batches, lambda batch: (batch.stream, batch.axis)):
+        stream = streams[name] = StreamRun()
+        pipeline = Pipeline(name, axis, settings, trace=keep_series)
+        for batch in own:
             if keep_series:
                 stream.batches.append(batch)
             for start in range(0, len(batch.times), _PROGRESS_STEP):
                 part = slice(start, start + _PROGRESS_STEP)
-                outcome = pipelines[name].feed(batch.times[part], batch.values[part])
-                stream.alerts.update((alert.id, alert) for alert in outcome.alerts)
-                stream.calibrations += outcome.calibrations
-                stream.traces += outcome.traces
-                stream.failures += outcome.failures
+                stream.take(pipeline.feed(batch.times[part], batch.values[part]))
                 progress(len(batch.times[part]))
-    for name, stream in streams.items():
-        pipeline = pipelines[name]
         stream.preparation, stream.n_seen = pipeline.describe(), pipeline.n_seen
         stream.state, stream.arl = pipeline.state, pipeline.arl
     return streams
