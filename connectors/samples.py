@@ -22,6 +22,7 @@ SAMPLES = {
     "inflation": ("statsmodels.datasets.macrodata", "infl"),
     "nile": ("statsmodels.datasets.nile", "volume"),
     "co2": ("statsmodels.datasets.co2", "co2"),
+    "elnino": ("statsmodels.datasets.elnino", "elnino"),
     "sunspots": ("statsmodels.datasets.sunspots", "SUNACTIVITY"),
 }
 
@@ -45,6 +46,10 @@ def load_sample(source: str) -> pd.Series[float]:
         frame.index = pd.PeriodIndex(
             [f"{year:.0f}Q{part:.0f}" for year, part in quarters], freq="Q"
         )
+    elif "JAN" in frame:  # a row for each year, and a column for each month
+        values = frame.drop(columns="year").to_numpy().ravel()
+        months = pd.period_range(f"{frame['year'].min():.0f}-01", periods=len(values), freq="M")
+        frame = pd.DataFrame({column: values}, months)
     elif "year" in frame:
         frame.index = frame["year"].astype(int)
     series: pd.Series[float] = frame[column].rename(name)

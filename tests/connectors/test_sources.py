@@ -92,6 +92,11 @@ def test_the_nile_sample():
     assert (nile["1871-01-01"], nile["1970-01-01"]) == (1120, 740)
 
 
+def test_the_el_nino_sample_runs_month_by_month():
+    temperature = read("sample:elnino").to_frame()["elnino"]
+    assert (temperature["1950-02-01"], temperature["1951-01-01"]) == (24.2, 24.19)
+
+
 def test_samples_without_their_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "arch.data.sp500", None)
     with pytest.raises(InputError, match=r'pip install "\.\[samples\]"'):
