@@ -82,7 +82,10 @@ class VarianceShift(ScanningDetector):
         return before, after, noise
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
-        old, new = (without_steps(despike(side)) for side in split.column())
+        old, new = split.column()
+        # A few values can lie close by chance, so a spike must stand out from the old ones too.
+        is_wild = despike(np.r_[old, new])[len(old) :] != new
+        old, new = map(without_steps, (despike(old), np.where(is_wild, despike(new), new)))
         # A short stretch of a persistent series shows too little of its spread, so the new one is
         # the old one times the ratio of the prediction errors.
         slope = lag_one(old / (deviation(old) or 1.0))

@@ -39,8 +39,10 @@ class Event:
             return False  # a detector restarts at its alarm, so its next is about something else
         if self.status == "confirmed":
             return not self.lead.is_shock and self.lead.began_with(claim)
+        # An alert keeps its date, so taking on a change that began later would claim foresight.
+        had_begun = claim.began_index <= self.detected_index
         return any(
-            claim.explains(known) if known.is_shock else claim.began_with(known)
+            claim.explains(known) if known.is_shock else had_begun and claim.began_with(known)
             for known in standing
         )
 

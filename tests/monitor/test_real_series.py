@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import binom
 
-from shiftwatch import monitor
+from shiftwatch import connectors, monitor
 
 
 def of(run, detector, direction):
@@ -54,3 +54,15 @@ def test_seattle_is_quiet_and_ten_degrees_show(reference_data):
         run = monitor.replay(temperature[: day + 120] + 10 * (np.arange(day + 120) >= day))
         found += any(alert.detected_index >= day for alert in of(run, "mean", "up"))
     assert found >= binom.ppf(0.001, 12, 0.8)
+
+
+def test_a_crash_and_rebound_within_a_week_is_a_rise_in_variance_from_the_first():
+    prices = connectors.read("sample:sp500").to_frame()[:"2002-07-24"]
+    alert = monitor.replay(prices, detect="variance,shock", false_alarm="5y").alerts[-1]
+    assert (alert.status, alert.direction) == ("provisional", "up")
+    assert alert.began_at >= pd.Timestamp("2002-06-01")
+
+
+def test_el_nino_of_1982_is_not_credited_to_an_earlier_alert():
+    first = of(monitor.replay("sample:elnino", false_alarm="30y"), "mean", "up")[0]
+    assert 1982 <= first.began_at.year <= first.detected_at.year <= 1983
