@@ -23,7 +23,7 @@ HOST = "127.0.0.1"
 FIRST_SECOND = 1_600_000_000
 
 
-def until(condition, what="a condition", seconds=120):
+def until(condition, what="a condition", seconds=300):
     """The condition's first true value. The limit only keeps a failure from hanging."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

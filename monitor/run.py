@@ -142,7 +142,7 @@ def replay_reading(
     else:
         results = spread(
             partial(replay_streams, settings=settings, keep_series=keep_series),
-            _parcels(batches),
+            parcels_of(batches),
             cores,
             lambda result: progress(sum(stream.n_seen for stream in result.values())),
         )
@@ -156,7 +156,7 @@ def _cores_for(reading: Reading, jobs: int | None) -> int:
     return 1 if useful <= 1 else min(useful, jobs or available_cores())
 
 
-def _parcels(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+def parcels_of(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
     """Whole streams, enough at a time to be worth sending to another process."""
     parcel, work = [], 0
     for _, own in groupby(batches, lambda batch: batch.stream):

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 from shiftwatch.connectors import Batch, Reading
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.joining import join
-from shiftwatch.monitor.run import Run, StreamRun, replay_streams, run_of
+from shiftwatch.monitor.run import Run, StreamRun, parcels_of, replay_streams, run_of
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline.errors import DataError
 
@@ -32,9 +31,9 @@ def replay_on_spark(
     progress: Callable[[int], None],
 ) -> Run:
     context = spark.sparkContext
-    replay = partial(_replay_stream, settings=settings, keep_series=keep_series)
+    replay = partial(_replay_parcel, settings=settings, keep_series=keep_series)
     streams: dict[str, StreamRun] = {}
-    for job, size in _jobs(join(reading.batches(), settings)):
+    for job, size in _jobs(parcels_of(join(reading.batches(), settings))):
         tasks = min(max(_TASKS_A_CORE * context.defaultParallelism, size // _ROWS_A_TASK), len(job))
         for result in context.parallelize(job, tasks).map(replay).collect():
             if isinstance(result, Exception):
@@ -44,19 +43,19 @@ def replay_on_spark(
     return run_of(streams, reading.notes, settings)
 
 
-def _jobs(batches: Iterable[Batch]) -> Iterator[tuple[list[list[Batch]], int]]:
-    """Whole streams, as many at a time as make a job, with their number of observations."""
+def _jobs(parcels: Iterable[list[Batch]]) -> Iterator[tuple[list[list[Batch]], int]]:
+    """As many parcels at a time as make a job, with their number of observations."""
     job, size = [], 0
-    for _, own in groupby(batches, lambda batch: batch.stream):
-        job.append(list(own))
-        if (size := size + sum(len(batch.times) for batch in job[-1])) >= _ROWS_A_JOB:
+    for parcel in parcels:
+        job.append(parcel)
+        if (size := size + sum(len(batch.times) for batch in parcel)) >= _ROWS_A_JOB:
             yield job, size
             job, size = [], 0
     if job:
         yield job, size
 
 
-def _replay_stream(
+def _replay_parcel(
     batches: list[Batch], settings: Settings, keep_series: bool
 ) -> dict[str, StreamRun] | Exception:
     """A mistake in the input is returned, since Spark would retry it and then bury it."""

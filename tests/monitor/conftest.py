@@ -1,12 +1,6 @@
-import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
-
-# Processes, brokers and webhooks are started as the benchmarks start them.
-sys.path.append(str(Path(__file__).resolve().parents[3] / "benchmarks"))
-
 from service_rig import Launcher, Webhook, until
 
 from shiftwatch.monitor.errors import SettingsError

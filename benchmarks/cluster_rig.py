@@ -1,0 +1,73 @@
+"""Many streams as files for Spark, and their alerts both ways, for benchmarks and tests."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from shiftwatch.monitor.alert import FIELDS
+
+SCHEMA = "stream string, time timestamp_ntz, value double"
+FILES_A_BATCH = 2
+
+
+def many_streams(streams, length, seed=0):
+    """A long table in time order. A quarter of the streams shift in mean, as many in spread."""
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(length, streams))
+    is_after = np.arange(length)[:, None] >= rng.integers(length // 2, length * 9 // 10, streams)
+    kind = np.arange(streams) % 4
+    values = values * (1 + 2 * is_after * (kind == 1)) + 2 * is_after * (kind == 3)
+    return pd.DataFrame(
+        {
+            "stream": np.tile([f"s{number}" for number in range(streams)], length),
+            "time": pd.date_range("2024-01-01", periods=length, freq="7s", unit="us").repeat(
+                streams
+            ),
+            "value": values.ravel(),
+        }
+    )
+
+
+def deliver(folder, rows):
+    """Add a micro-batch to a folder, shuffled over its files."""
+    folder = Path(folder)
+    folder.mkdir(exist_ok=True)
+    rows, first = rows.sample(frac=1, random_state=0), len(list(folder.iterdir()))
+    for number in range(first, first + FILES_A_BATCH):
+        path = folder / f"{number}.parquet"
+        rows[number - first :: FILES_A_BATCH].to_parquet(path, index=False)
+        os.utime(path, (1e9 + number, 1e9 + number))  # Spark takes files in this order
+
+
+def read_stream(spark, folder):
+    source = spark.readStream.schema(SCHEMA).option("maxFilesPerTrigger", FILES_A_BATCH)
+    return source.parquet(str(folder))
+
+
+def catch_up(alerts, folder):
+    """Start a query that writes to `folder`/out, and ends once it has read all that there is."""
+    writer = alerts.writeStream.option("checkpointLocation", str(Path(folder, "checkpoint")))
+    return writer.trigger(availableNow=True).format("parquet").start(str(Path(folder, "out")))
+
+
+def written(spark, folder):
+    """The rows that the query has committed."""
+    return spark.read.parquet(str(Path(folder, "out"))).collect()
+
+
+def last_statuses(rows):
+    """By id. An alert that is settled outranks its provisional rows, in whatever order they are."""
+    ranked = sorted(rows, key=lambda row: row.status != "provisional")
+    return {row.id: _comparable(row) for row in ranked}
+
+
+def by_id(run):
+    """The alerts of a replay, in the form of `last_statuses`."""
+    return {alert.id: _comparable(alert) for alert in run.alerts}
+
+
+def _comparable(alert):
+    fields = {name: getattr(alert, name) for name in FIELDS}
+    return fields | {"began_between": tuple(alert.began_between)}
