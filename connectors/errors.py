@@ -9,6 +9,14 @@ class SourceError(RuntimeError):
     """A failure at run time, such as an address that cannot be reached."""
 
 
+class BusyError(SourceError):
+    """A service has asked to be left alone for some seconds."""
+
+    def __init__(self, message: str, seconds: float) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
 class UnsettledError(InputError):
     """Input that cannot be read yet, but that more rows could make clear."""
 

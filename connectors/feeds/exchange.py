@@ -8,6 +8,7 @@ from typing import Any
 
 import ccxt
 
+from shiftwatch.connectors import fetch
 from shiftwatch.connectors.axis import MICROSECONDS, TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, SourceError
@@ -110,17 +111,17 @@ class Exchange(Feed):
     def _explain(self, error: Exception) -> InputError | SourceError:
         message = f"{self._address.shown}: {' '.join(str(error).split())[:300]}"
         if isinstance(error, ccxt.DDoSProtection | ccxt.RateLimitExceeded):
-            return web.failure(message, 429, self._client.last_response_headers or {})
+            return fetch.failure(message, 429, self._client.last_response_headers or {})
         if " 451 " in message:
             return InputError(f"{message}. The exchange does not serve this country; use another.")
-        return web.failure(message, 400 if isinstance(error, _LASTING) else 500, {})
+        return fetch.failure(message, 400 if isinstance(error, _LASTING) else 500, {})
 
 
 @cache
 def _client(name: str, endpoint: str, *, is_spot: bool) -> Any:
     """One for all markets of an exchange, since it holds their list and the rate limit."""
     settings: dict[str, Any] = {
-        "timeout": int(web.TIMEOUT_SECONDS * 1000),
+        "timeout": int(fetch.TIMEOUT_SECONDS * 1000),
         "requests_trust_env": True,
     }
     if is_spot and name == "binance":  # or it also asks its futures hosts for their markets

@@ -16,6 +16,7 @@ import requests
 import yfinance
 from yfinance import exceptions
 
+from shiftwatch.connectors import fetch
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, SourceError
 from shiftwatch.connectors.feeds import web
@@ -109,11 +110,11 @@ class Yahoo(Feed):
                 start=start,
                 interval=self._timeframe,
                 auto_adjust=False,
-                timeout=web.TIMEOUT_SECONDS,
+                timeout=fetch.TIMEOUT_SECONDS,
             )
             session_end = ticker.history_metadata["currentTradingPeriod"]["regular"]["end"]
         except exceptions.YFRateLimitError:
-            raise web.failure(f"{shown}: too many requests", 429, {}) from None
+            raise fetch.failure(f"{shown}: too many requests", 429, {}) from None
         except exceptions.YFTickerMissingError:
             # An unknown symbol and a span without trading look alike.
             if self.latest:
@@ -122,7 +123,7 @@ class Yahoo(Feed):
         except Exception as error:  # yfinance lets through whatever its HTTP client raises
             status = getattr(getattr(error, "response", None), "status_code", None)
             if status:
-                raise web.failure(f"{shown}: Yahoo answered {status}", status, {}) from None
+                raise fetch.failure(f"{shown}: Yahoo answered {status}", status, {}) from None
             raise SourceError(f"Cannot fetch {shown}: {error!r}. Try again later.") from None
         return frame, session_end
 

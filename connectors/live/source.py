@@ -8,18 +8,9 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.connectors.batch import Batch
-from shiftwatch.connectors.errors import SourceError
 
 #: Plain JSON values from which a source goes on where it was. State files keep them.
 Position = dict[str, Any]
-
-
-class BusyError(SourceError):
-    """A service has asked to be left alone for some seconds."""
-
-    def __init__(self, message: str, seconds: float) -> None:
-        super().__init__(message)
-        self.seconds = seconds
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import httpx
 
-from shiftwatch.connectors.feeds.web import seconds_to_wait
+from shiftwatch.connectors.fetch import seconds_to_wait
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.notify.events import Event

@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from shiftwatch.connectors import InputError
-from shiftwatch.connectors.live.source import BusyError, Delivery, Position, Source
+from shiftwatch.connectors.errors import BusyError
+from shiftwatch.connectors.live.source import Delivery, Position, Source
 from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.service.plan import Watch
 

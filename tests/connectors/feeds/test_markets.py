@@ -8,8 +8,8 @@ import pytest
 import yfinance
 
 from shiftwatch.connectors import InputError, SourceError
+from shiftwatch.connectors.errors import BusyError
 from shiftwatch.connectors.feeds import exchange, yahoo
-from shiftwatch.connectors.live.source import BusyError
 
 MINUTE, DAY = 60_000, 86_400
 KLINES, CHART = "/api/v3/klines", "/v8/finance/chart/ACME"

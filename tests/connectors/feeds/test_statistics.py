@@ -7,10 +7,9 @@ from email.utils import format_datetime
 
 import pytest
 
-from shiftwatch.connectors import InputError, SourceError, read
-from shiftwatch.connectors.feeds import web
+from shiftwatch.connectors import InputError, SourceError, fetch, read
+from shiftwatch.connectors.errors import BusyError
 from shiftwatch.connectors.live.opening import open_source
-from shiftwatch.connectors.live.source import BusyError
 from shiftwatch.connectors.options import Options
 
 FRED_API, FRED_CSV = "/fred/series/observations", "/graph/fredgraph.csv"
@@ -153,7 +152,7 @@ def test_a_long_retry_after_holds_back_every_source_on_the_host(service):
 
 
 def test_a_service_that_hangs_times_out(service, monkeypatch):
-    monkeypatch.setattr(web, "TIMEOUT_SECONDS", 0.05)
+    monkeypatch.setattr(fetch, "TIMEOUT_SECONDS", 0.05)
     service.routes["/a.csv"] = lambda _: time.sleep(2) or ""
     with pytest.raises(SourceError, match="in time"):
         service.open("/a.csv?token=hunter2").poll()
