@@ -1,7 +1,13 @@
 """What the user says about a source, where it cannot be found without help."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
+
+from shiftwatch.connectors.errors import InputError
+
+_DIRECTIVES = "aAbBcdfGHIjmMpsSuUVwWxXyYzZ%"
 
 
 @dataclass(frozen=True)
@@ -15,11 +21,40 @@ class Options:
     def of(
         cls, columns: Sequence[str], time: str | None, key: str | None, date_format: str | None
     ) -> "Options":
-        # A lone name is a sequence too, of letters.
-        names = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
-        return cls(names, time, key, date_format)
+        if date_format is not None:
+            _check_date_format(date_format)
+        times, keys = names_in("time", time), names_in("key", key)
+        return cls(
+            names_in("column", columns),
+            ",".join(times) or None,
+            ",".join(keys) or None,
+            date_format,
+        )
 
     @property
     def names(self) -> list[str]:
         """Every column name that was given."""
         return [name for name in (*self.columns, self.time, self.key) if name]
+
+
+def names_in(option: str, given: object) -> tuple[str, ...]:
+    """Columns that were given as a name or a number, as several of those, or as None."""
+    if given is None:
+        return ()
+    # A lone name is iterable too, by its letters.
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for item in items:
+        if isinstance(item, bool) or not isinstance(item, str | Integral):
+            raise InputError(
+                f"{option} holds a {type(item).__name__}; give the name of a column, or its number."
+            )
+    return tuple(map(str, items))
+
+
+def _check_date_format(given: object) -> None:
+    directives = re.findall("%(.?)", given) if isinstance(given, str) else []
+    if not directives or not all(letter and letter in _DIRECTIVES for letter in directives):
+        raise InputError(
+            f"--date-format is {given!r}; write it with strptime's codes, such as '%d/%m/%Y %H:%M' "
+            "for 31/01/2020 17:05."
+        )

@@ -1,13 +1,15 @@
 """Reading a source by its name, or data that is already in memory."""
 
+import io
 import os
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.files.advice import for_unknown_scheme
 from shiftwatch.connectors.files.blob import Blob
-from shiftwatch.connectors.files.locate import locate
+from shiftwatch.connectors.files.locate import contents_of, locate
 from shiftwatch.connectors.live.address import without_secrets
 from shiftwatch.connectors.live.drained import Drained
 from shiftwatch.connectors.live.schemes import SCHEMES, source_class
@@ -32,7 +34,7 @@ def read(
 
     Args:
         source: A path, a pattern, `-` for standard input, an http(s) address, or `scheme:...`;
-            or a list, an array, a Series or a DataFrame, in which NaN is missing.
+            an open file; or a list, an array, a Series or a DataFrame, in which NaN is missing.
         column: The value column or columns, by name or number; `all` takes the numeric ones.
         time: The time column, or several with commas between; `none` counts rows.
         key: The column that names the stream in a long table; `none` keeps rows together.
@@ -47,6 +49,8 @@ def read(
     [([0, 2], [3.0, 5.0])]
     """
     options = Options.of(column, time, key, date_format)
+    if isinstance(source, io.IOBase):
+        return read_blobs([contents_of(source)], options)
     if not isinstance(source, str | os.PathLike):
         return read_data(source, "the data", options)
     source = os.fspath(source)
@@ -95,9 +99,10 @@ def loader_of(scheme: str | None) -> Callable[[str], Any]:
 
     installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
     if scheme not in installed:
-        known = ", ".join(
-            f"{name}:" for name in sorted({"http", "https", "sample", *SCHEMES, *installed})
+        known = sorted({"http", "https", "sample", *SCHEMES, *installed})
+        raise InputError(
+            f"There is no such file, and no scheme {scheme}: among {':, '.join(known)}:. "
+            + for_unknown_scheme(str(scheme), known)
         )
-        raise InputError(f"There is no such file, and no scheme {scheme}: among {known}.")
     loader: Callable[[str], Any] = installed[scheme].load()
     return loader

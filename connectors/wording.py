@@ -8,7 +8,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def printable(text: str) -> str:
+def without_controls(text: str) -> str:
     """The text without characters that a terminal would act on."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
@@ -22,7 +22,7 @@ def quoted(text: str, limit: int = 50) -> str:
 def listed(names: Iterable[str], limit: int = 12) -> str:
     """Names with commas between them, cut short if there are many."""
     every = list(names)
-    shown = ", ".join(printable(name[:60]) for name in every[:limit])
+    shown = ", ".join(without_controls(name[:60]) for name in every[:limit])
     return shown if len(every) <= limit else f"{shown} and {len(every) - limit:,} more"
 
 

@@ -5,13 +5,17 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from shiftwatch.connectors import Batch
+from shiftwatch.connectors.options import names_in
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.settings import Settings
 
 
-def columns_to_read(columns: Sequence[str], settings: Settings) -> list[str]:
+def columns_to_read(column: str | Sequence[str], settings: Settings) -> list[str]:
+    columns = names_in("column", column)
     if settings.regressors and not columns:
         raise SettingsError("with regressors, name the column that they explain with --column.")
+    if columns and {c.casefold() for c in columns} <= {r.casefold() for r in settings.regressors}:
+        raise SettingsError(f"{columns[0]} cannot explain itself; give --regressors other columns.")
     return [*columns, *(name for name in settings.regressors if name not in columns)]
 
 

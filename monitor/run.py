@@ -122,7 +122,7 @@ def replay(
         recalibrate=recalibrate,
         seed=seed,
     )
-    columns = columns_to_read([column] if isinstance(column, str) else column, settings)
+    columns = columns_to_read(column, settings)
     reading = connectors.read(source, column=columns, time=time, key=key, date_format=date_format)
     return replay_reading(reading, settings, keep_series=True, jobs=jobs)
 

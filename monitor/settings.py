@@ -1,8 +1,9 @@
 """How a stream is watched."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from numbers import Integral
 from typing import Any
 
 from shiftwatch.monitor import defaults
@@ -41,7 +42,7 @@ class Settings:
     ) -> "Settings":
         from shiftwatch.detectors.catalogue import DETECTORS
 
-        names, others = _names(detect), _names(regressors)
+        names, others = _names("detect", detect), _names("regressors", regressors)
         for name in names or [""]:
             require_choice("detect", name, DETECTORS)
             low, high = DETECTORS[name].columns_taken
@@ -57,10 +58,7 @@ class Settings:
                 "or curve to --detect."
             )
         require_choice("transform", transform, TRANSFORMS)
-        if not (durations.seconds(str(season)) or (durations.count(str(season)) or 0) >= 2):
-            require_choice(
-                "season", season, SEASONS, ", or a period such as 12 (observations) or 14d"
-            )
+        require_season(season)
         per_alarm = durations.count(str(false_alarm)) or 0
         in_range = FEWEST_PER_FALSE_ALARM <= per_alarm <= MOST_PER_FALSE_ALARM
         if not (in_range or durations.seconds(str(false_alarm))):
@@ -69,10 +67,12 @@ class Settings:
                 f"{FEWEST_PER_FALSE_ALARM} to 1e8, or the time per false alert, such as 5y or 30d "
                 f"({durations.UNITS_HINT})."
             )
-        if not isinstance(seed, int) or seed < 0:
+        if not isinstance(seed, Integral) or int(seed) < 0:
             raise SettingsError(f"seed is {seed!r}; give a whole number of at least 0.")
         Schedule.parse(str(recalibrate))
-        return cls(names, others, str(false_alarm), transform, str(season), str(recalibrate), seed)
+        return cls(
+            names, others, str(false_alarm), transform, str(season), str(recalibrate), int(seed)
+        )
 
     @property
     def schedule(self) -> Schedule:
@@ -89,6 +89,11 @@ class Settings:
                 raise no_calendar(option, stream)
 
 
+def require_season(season: int | str) -> None:
+    if not (durations.seconds(str(season)) or (durations.count(str(season)) or 0) >= 2):
+        require_choice("season", season, SEASONS, ", or a period such as 12 (observations) or 14d")
+
+
 def no_calendar(option: str, stream: str) -> SettingsError:
     return SettingsError(
         f"{option} is given in calendar time, but {stream} has no dates; give it as a count of "
@@ -96,10 +101,16 @@ def no_calendar(option: str, stream: str) -> SettingsError:
     )
 
 
-def _names(given: str | Sequence[str]) -> tuple[str, ...]:
+def _names(option: str, given: object) -> tuple[str, ...]:
     """Names from a list, or from text with commas between them; each once."""
-    texts = [given] if isinstance(given, str) else given
-    names = (name.strip() for text in texts for name in str(text).split(","))
+    texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for text in texts:
+        if not isinstance(text, str | int | None):
+            example = "mean,variance" if option == "detect" else "market,size"
+            raise SettingsError(
+                f"{option} holds a {type(text).__name__}; give names, such as {example!r}."
+            )
+    names = (name.strip() for text in texts if text is not None for name in str(text).split(","))
     return tuple(dict.fromkeys(name for name in names if name))
 
 

@@ -1,8 +1,9 @@
 """What callers pass, checked and turned into arrays."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,12 @@ class Sample:
         A time that is not in the index means the first observation after it.
         """
         found = []
-        for date in dates if np.ndim(dates) else [dates]:
+        for date in (
+            dates if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
+        ):
             position = date
+            if isinstance(date, Iterable) and not isinstance(date, str | tuple):
+                raise DataError(f"{name} must be a flat list of times or positions.")
             if self.labels is not None and (not isinstance(date, Integral) or date in self.labels):
                 try:
                     position = self.labels.slice_locs(date, None)[0]
@@ -52,7 +57,7 @@ class Sample:
                     raise DataError(f"{name} holds {date!r}, which is not in the index.") from None
             if not isinstance(position, Integral) or not 0 < int(position) < len(self):
                 raise DataError(
-                    f"{name} holds {date!r}; each must lie after the first observation and no "
+                    f"{name} holds {date}; each must lie after the first observation and no "
                     f"later than the last, {self.label(len(self) - 1)}."
                 )
             found.append(int(position))
@@ -140,6 +145,11 @@ def require_count(name: str, value: object, low: int, high: int | None = None) -
     raise DataError(f"{name} must be a whole number {span}, not {value!r}.")
 
 
+def require_replicates(n_boot: object) -> int:
+    """Fewer can give no p-value of 5%, and more would fill the memory."""
+    return require_count("n_boot", n_boot, 19, 10**7)
+
+
 def require_between(
     name: str, value: object, low: float, high: float, *, closed: bool = False
 ) -> float:
@@ -153,8 +163,13 @@ def require_between(
 
 def as_numbers(data: Any, name: str) -> Floats:
     """A fresh array of floats, of any shape, with NaN for what is missing."""
+    if isinstance(data, str | PathLike):
+        raise DataError(
+            f"{name} must hold real numbers only, not the text {str(data)[:40]!r}. Options go by "
+            "keyword, and shiftwatch.connectors.read(source).to_frame() reads a file."
+        )
     try:
-        raw = np.asarray(data)
+        raw = np.asarray(list(data) if isinstance(data, Iterator) else data)
         if raw.dtype.kind in "cmM":
             raise TypeError(f"its type is {raw.dtype}")
         if raw.dtype.kind in "US" or (

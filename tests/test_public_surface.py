@@ -27,8 +27,9 @@ from shiftwatch.connectors.samples import SAMPLES
 from shiftwatch.connectors.sources import ENTRY_POINTS
 from shiftwatch.detectors.catalogue import DETECTORS
 from shiftwatch.monitor import alert, settings
-from shiftwatch.monitor.cli import app, failures
+from shiftwatch.monitor.cli import failures
 from shiftwatch.monitor.cli.commands import test as test_command
+from shiftwatch.monitor.cli.program import app
 from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.service.config import _Config
 from shiftwatch.monitor.store.reader import StoreReader

@@ -191,7 +191,9 @@ class DateParser:
             except ValueError:
                 if not is_missing(shape_of(cell)):
                     raise CellError(
-                        row, f"{quoted(cell)} does not fit --date-format {date_format!r}."
+                        row,
+                        f"{quoted(cell)} does not fit --date-format {date_format!r}. "
+                        "Correct the one or the other.",
                     ) from None
                 present[row] = False
             else:

@@ -1,5 +1,6 @@
 """Bytes that can be read more than once, wherever they came from."""
 
+import os
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from typing import IO
 
 from shiftwatch.connectors import limits
 from shiftwatch.connectors.errors import InputError, SourceError
+from shiftwatch.connectors.files.advice import for_missing_file
 
 BLOCK_BYTES = 1 << 18
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
@@ -95,11 +97,22 @@ def open_file(path: Path) -> IO[bytes]:
     try:
         return path.open("rb")
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the name and the folder.") from None
-    except IsADirectoryError:
+        raise InputError(f"{path}: no such file. {for_missing_file(path)}") from None
+    except PermissionError:
+        # Windows says this of a folder too, and of a file that a spreadsheet has open.
+        if os.path.isdir(path):  # noqa: PTH112 (pathlib raises if the parent is closed)
+            raise _is_a_folder(path) from None
         raise InputError(
-            f"{path} is a folder. Name a file in it, or several with a pattern: '{path}/*.csv'."
+            f"{path} cannot be opened. Check that you may read it, and that no program locks it."
         ) from None
+    except IsADirectoryError:
+        raise _is_a_folder(path) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be opened: {reason}.") from None
+
+
+def _is_a_folder(path: Path) -> InputError:
+    return InputError(
+        f"{path} is a folder. Name a file in it, or several with a pattern: '{path / '*.csv'}'."
+    )

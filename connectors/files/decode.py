@@ -9,6 +9,7 @@ import numpy as np
 from shiftwatch.connectors import limits
 from shiftwatch.connectors.cells.words import DATE_SPELLINGS
 from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.files.advice import for_own_file
 from shiftwatch.connectors.files.blob import Blob
 
 _MARKS = {
@@ -36,6 +37,8 @@ codecs.register_error(_STRAY_BYTES, _as_western)
 
 def find_encoding(head: bytes, name: str, expected: Sequence[str] = ()) -> str:
     """The encoding of a file that begins with `head` and may hold the `expected` words."""
+    if advice := for_own_file(head):
+        raise InputError(f"{name} {advice}")
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -3,10 +3,12 @@
 import glob
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from shiftwatch.connectors.errors import InputError
-from shiftwatch.connectors.files.blob import Blob, blocks_of, open_file
+from shiftwatch.connectors.files.blob import BLOCK_BYTES, Blob, blocks_of, open_file
 
 STANDARD_INPUT = "standard input"
 
@@ -43,3 +45,20 @@ def locate(source: str) -> list[Blob]:
         if not file.seekable():
             return [Blob.copy_of(blocks_of(file), source, path.name)]
     return [Blob(source, path)]
+
+
+def contents_of(file: Any) -> Blob:
+    """The rest of a file that the caller has opened, for bytes or for text."""
+    name = getattr(file, "name", None)
+    name = name if isinstance(name, str) and name else "data"
+
+    def blocks() -> Iterator[bytes]:
+        while block := file.read(BLOCK_BYTES):
+            yield block.encode(errors="replace") if isinstance(block, str) else block
+
+    try:
+        return Blob.copy_of(blocks(), name, Path(name).name)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name} cannot be read ({error}). Give its path instead.") from None

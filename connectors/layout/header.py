@@ -10,7 +10,7 @@ from shiftwatch.connectors.cells.words import is_time_heading, names_time
 from shiftwatch.connectors.layout.alignment import Extent, place
 from shiftwatch.connectors.layout.dialect import COMMENT, Dialect
 from shiftwatch.connectors.layout.line import Line
-from shiftwatch.connectors.wording import printable
+from shiftwatch.connectors.wording import without_controls
 
 _UNIT = re.compile(
     r"[(\[]\D.*[)\]]|[%°].*|deg ?[cfk]?|[cmk]?m(/[sh])?|h?pa|ppm|kg|usd|eur|units?|days|hours"
@@ -50,7 +50,7 @@ def find_header(
             if line.is_blank:
                 gaps = min(1, len(rows))
             elif (names := _fitted(line, kinds, dialect, extents)) is not None:
-                rows[line.number] = [" ".join(printable(name).split()) for name in names]
+                rows[line.number] = [" ".join(without_controls(name).split()) for name in names]
                 if (score := _score(rows[line.number], kinds)) is not None:
                     scores[line.number] = score - 1.5 * gaps
         if scores:

@@ -1,12 +1,13 @@
 """The part that each column of a table plays: time, key or value."""
 
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from shiftwatch.connectors.cells.kinds import Kind
+from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.cells.words import COUNTER, fold, names_time
-from shiftwatch.connectors.errors import UnsettledError
+from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.roles.columns import (
     EVERY_COLUMN,
@@ -21,6 +22,7 @@ from shiftwatch.connectors.roles.time_finder import find_time
 from shiftwatch.connectors.roles.time_readers import TimeReader
 from shiftwatch.connectors.tables.table import Table
 from shiftwatch.connectors.tables.unpivot import unpivot
+from shiftwatch.connectors.wording import listed
 
 NO_KEY = "none"
 
@@ -66,6 +68,24 @@ def _is_a_guess(table: Table, reader: TimeReader) -> bool:
     return table.kinds[column] is Kind.NUMBER and not is_known
 
 
+def _require_numbers(
+    table: Table, asked: Sequence[int], numeric: Sequence[int], key: Sequence[int]
+) -> None:
+    """Tell a column that was given for the wrong part from one with a faulty cell."""
+    for column in asked:
+        is_other = table.kinds[column] not in (Kind.NUMBER, Kind.MISSING)
+        if is_other and numeric and Kind.NUMBER not in map(kind_of, table.sample[column]):
+            raise InputError(
+                f"{table.name}: {table.label(column)} does not hold numbers. --column is for the "
+                f"values to watch; choose from {listed(map(table.label, numeric))}."
+            )
+    if key and not asked and not numeric and table.kinds[key[0]] is Kind.NUMBER:
+        raise InputError(
+            f"{table.name} has no numbers but those in {table.label(key[0])}. Give that to "
+            "--column; --key is for a column with the names of streams."
+        )
+
+
 def make_plan(table: Table, options: Options) -> Plan:
     if not table.sample[0]:
         deque(table.chunks(), maxlen=0)  # a faulty row, if that is the cause, says so itself
@@ -87,6 +107,7 @@ def make_plan(table: Table, options: Options) -> Plan:
         raise unknown_column(table, unknown[0], "--column")
 
     numeric = measures(table, {*time.columns, *key})
+    _require_numbers(table, asked, numeric, key if options.key else ())
     notes = []
     if wants_all and numeric:
         asked = list(dict.fromkeys(asked + numeric))

@@ -14,7 +14,7 @@ from shiftwatch.connectors.cells.numbers import Floats, NumberParser, are_bare_n
 from shiftwatch.connectors.errors import CellError, InputError, Revision
 from shiftwatch.connectors.roles.plan import Plan
 from shiftwatch.connectors.tables.table import Plain, Rows, as_text
-from shiftwatch.connectors.wording import printable
+from shiftwatch.connectors.wording import without_controls
 
 _NANOSECOND_REACH = 9_200_000_000  # seconds either side of 1970
 
@@ -170,5 +170,6 @@ class Extractor:
 
 def _key_name(cell: str) -> str:
     return (
-        "/".join(filter(None, (printable(part).strip() for part in cell.split("\0")))) or "(blank)"
+        "/".join(filter(None, (without_controls(part).strip() for part in cell.split("\0"))))
+        or "(blank)"
     )

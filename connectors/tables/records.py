@@ -14,7 +14,7 @@ from shiftwatch.connectors.errors import UnsettledError
 from shiftwatch.connectors.layout.dialect import COMMENT
 from shiftwatch.connectors.tables.table import Column, Log, Rows, Table, check_width, sample_of
 from shiftwatch.connectors.tables.text import head_lines
-from shiftwatch.connectors.wording import printable
+from shiftwatch.connectors.wording import without_controls
 
 Path = tuple[str, ...]
 
@@ -82,7 +82,7 @@ def column_names(paths: list[Path]) -> list[str]:
         for index, (tail, path) in enumerate(zip(tails, paths, strict=True)):
             is_clear = counts[tail] == 1 and not tail.isdecimal()
             if not names[index] and (is_clear or depth == len(path)):
-                names[index] = printable(tail).strip()
+                names[index] = without_controls(tail).strip()
     return [""] * len(paths) if all(name.isdecimal() for name in names) else names
 
 

@@ -1,5 +1,9 @@
 """How a command ends when something goes wrong."""
 
+import errno
+from contextlib import suppress
+
+from shiftwatch.monitor.cli.console import is_closed_pipe
 from shiftwatch.monitor.cli.output import note
 
 RUN_TIME_FAILURE, BAD_INPUT, ALERTED = 1, 2, 3
@@ -11,11 +15,18 @@ def exit_status_of(error: Exception) -> int:
     from shiftwatch.monitor.errors import SettingsError
     from shiftwatch.offline.errors import DataError
 
+    status, message = RUN_TIME_FAILURE, str(error)
+    if is_closed_pipe(error):  # its reader has seen enough, as `head` has
+        return status
     if isinstance(error, InputError | SettingsError | DataError):
         status = BAD_INPUT
-    elif isinstance(error, SourceError | OSError):
-        status = RUN_TIME_FAILURE
-    else:
+    elif isinstance(error, MemoryError):
+        message = "out of memory; give fewer streams or a shorter series, or free some."
+    elif isinstance(error, OSError) and error.strerror:
+        advice = "; free some, or write elsewhere" * (error.errno == errno.ENOSPC)
+        message = f"{error.filename}: " * bool(error.filename) + f"{error.strerror}{advice}."
+    elif not isinstance(error, SourceError | OSError):
         raise error
-    note(f"error: {error}")
+    with suppress(OSError):  # standard error may be what has failed
+        note(f"error: {message}")
     return status

@@ -6,12 +6,8 @@ import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
+from shiftwatch.monitor.cli.console import printable, write_for_programs
 from shiftwatch.monitor.cli.options import OutputFormat
-
-
-def printable(text: str) -> str:
-    """Escape control characters, with which a name from a file could drive the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def note(message: str) -> None:
@@ -33,6 +29,7 @@ class RowWriter:
         self._fields = fields
         self._csv = None
         if output_format is OutputFormat.CSV:
+            write_for_programs()
             self._csv = csv.writer(sys.stdout, lineterminator="\n")
             self._csv.writerow(fields)
 

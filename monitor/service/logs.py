@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
-from shiftwatch.connectors.wording import printable
+from shiftwatch.connectors.wording import without_controls
 from shiftwatch.monitor.notify.secrets import Secrets
 
 log = logging.getLogger("shiftwatch")
@@ -23,7 +23,7 @@ class _Formatter(logging.Formatter):
         time = f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%SZ}"
         level, message = record.levelname.lower(), self._secrets.hide(super().format(record))
         if not self._as_json:
-            return f"{time} {level}: {printable(message)}"
+            return f"{time} {level}: {without_controls(message)}"
         subjects = {name: getattr(record, name) for name in _SUBJECTS if hasattr(record, name)}
         return json.dumps({"time": time, "level": level, "message": message, **subjects})
 

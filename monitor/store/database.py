@@ -104,7 +104,7 @@ def explained(path: Path) -> Iterator[None]:
 def damaged(path: Path, detail: str) -> StoreError:
     return StoreError(
         f"{path} is damaged, or is not a shiftwatch state file ({detail}). It was left as it is; "
-        "restore a backup, or move it away to start afresh."
+        "name another, restore a backup, or move it away to start afresh."
     )
 
 
@@ -147,6 +147,10 @@ def open_for_service(path: Path) -> sqlite3.Connection:
 
 def claim(path: Path) -> sqlite3.Connection:
     """Be the only service on this file, until the result is closed or the process dies."""
+    if path.is_dir():
+        raise SettingsError(f"{path} is a folder; name a state file, such as {path / 'state.db'}.")
+    if not path.resolve().parent.is_dir():
+        raise SettingsError(f"there is no folder {path.parent} for the state file; create it.")
     lock = sqlite3.connect(f"{path.resolve()}-lock", timeout=1, isolation_level=None)
     try:
         lock.execute("PRAGMA journal_mode = OFF")

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from shiftwatch.offline.inputs import Floats, Seed, as_generator, require_count
+from shiftwatch.offline.inputs import Floats, Seed, as_generator, require_replicates
 from shiftwatch.offline.limits.laws import Law
 
 _NUMBERS_PER_CHUNK = 2**18
@@ -23,7 +23,7 @@ def replicate(
     ``size`` is about how many numbers one replicate needs. It alone fixes the chunks, and each
     chunk has its own generator, so the answer is the same on any number of threads.
     """
-    n_boot = require_count("n_boot", n_boot, 19)
+    n_boot = require_replicates(n_boot)
     step = max(1, _NUMBERS_PER_CHUNK // size)
     entropy = int(as_generator(rng).integers(2**63))
 

@@ -99,7 +99,7 @@ def best_block(n: int) -> int:
 
 @cache
 def _tables() -> dict[str, Floats]:
-    text = files("shiftwatch.offline.limits").joinpath("tables.json").read_text()
+    text = files("shiftwatch.offline.limits").joinpath("tables.json").read_text("utf-8")
     return {name: np.array(table, dtype=np.float64) for name, table in json.loads(text).items()}
 
 

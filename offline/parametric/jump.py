@@ -36,6 +36,8 @@ def jump_test(
     600
     """
     require_choice("estimator", estimator, ("mean", "median", "rms"))
+    if overlap not in (True, False):
+        raise DataError(f"overlap must be true or false, not {overlap!r}.")
     sample = as_series(series, at_least=30)
     n = len(sample)
     k = int(n**0.6) if bandwidth is None else require_count("bandwidth", bandwidth, 2, n // 3)

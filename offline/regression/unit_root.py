@@ -20,6 +20,7 @@ from shiftwatch.offline.inputs import (
     require_choice,
     require_count,
     require_noise,
+    require_replicates,
 )
 from shiftwatch.offline.minimum_volatility import steadiest_distribution
 from shiftwatch.offline.regression.design import polynomial_basis
@@ -83,7 +84,7 @@ def unit_root_test(
     require_choice("statistic", statistic, _STATISTICS)
     require_choice("residuals", residuals, ("unrestricted", "restricted"))
     require_choice("bootstrap", bootstrap, ("dependent-wild", "block"))
-    require_count("n_boot", n_boot, 19)
+    require_replicates(n_boot)
     sample = as_series(series, at_least=10)
     n, terms, column = len(sample), _TRENDS.index(trend), _STATISTICS.index(statistic)
     basis = polynomial_basis(n, terms)

@@ -16,6 +16,7 @@ from shiftwatch.offline.inputs import (
     require_between,
     require_choice,
     require_count,
+    require_replicates,
 )
 from shiftwatch.offline.regression.curve import FEWEST_OBSERVATIONS, as_curve_regressor
 from shiftwatch.offline.segmentation.binary import TESTS, split_by_test, split_curve
@@ -61,9 +62,12 @@ def segment(
     require_choice("method", method, METHODS)
     if (regressors is None) == (method == "curve-cusum"):
         raise DataError("a regressor and the method curve-cusum go together, and only together.")
-    kinds = [kinds] if isinstance(kinds, str) or not isinstance(kinds, Collection) else list(kinds)
+    if isinstance(kinds, str):
+        kinds = [kind.strip() for kind in kinds.split(",")]
+    kinds = list(kinds) if isinstance(kinds, Collection) else [kinds]
     for kind in kinds or [""]:
         require_choice("each of kinds", kind, KINDS)
+    n_boot = require_replicates(n_boot)
     sample = as_series(series, at_least=10 if method == "partition" else FEWEST_OBSERVATIONS)
     n = len(sample)
     if min_size is None:
@@ -91,7 +95,7 @@ def segment(
         breaks, fitted = [], adjusted.values  # nothing but an exact cycle, or wild values
     elif method == "partition":
         breaks, fitted = find_regimes(adjusted, kinds, min_size, alpha, seasons)
-    elif alpha * (require_count("n_boot", n_boot, 19) + 1) < 1:
+    elif alpha * (n_boot + 1) < 1:
         raise DataError(f"{n_boot} replicates give no p-value as small as {alpha:g}; raise either.")
     elif regressors is not None:
         x = as_curve_regressor(regressors, sample)

@@ -158,7 +158,7 @@ def test_choosing_columns(columns, streams, save):
         ({"column": ["wind"]}, "Its columns are date, Rain"),
         ({"time": "when"}, "no column 'when' for --time"),
         ({"key": "who"}, "no column 'who' for --key"),
-        ({"column": ["date"]}, "line 2: '2021-03-25' in date is not a number"),
+        ({"column": ["date"]}, "date does not hold numbers"),
     ],
 )
 def test_a_bad_choice_is_explained(options, message, save):

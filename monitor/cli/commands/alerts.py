@@ -52,6 +52,8 @@ def alerts(
 
     start = None if since is None else _span("since", since)[0]
     end = None if until is None else _span("until", until)[1]
+    if start is not None and end is not None and end <= start:
+        raise SettingsError(f"--since {since} is later than --until {until}; swap them.")
     if detector:
         from shiftwatch.detectors.catalogue import DETECTORS
         from shiftwatch.monitor.settings import require_choice

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 
 from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import options
+from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note, print_table, printable
+from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.cli.progress import progress_bar
+from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.power import Catch, Power
@@ -35,10 +37,14 @@ def power(
 ) -> None:
     """Measure false alerts and delays on a bootstrap of this series."""
     from shiftwatch import connectors
+    from shiftwatch.detectors.catalogue import DETECTORS
     from shiftwatch.monitor.power import measure
     from shiftwatch.monitor.run import replay_reading, streams_of
     from shiftwatch.monitor.settings import Settings
 
+    for name in map(str.strip, detect.split(",")):
+        if name in DETECTORS and DETECTORS[name].columns_taken[0] > 1:
+            raise SettingsError(f"power simulates one column alone; leave {name} out of --detect.")
     settings = Settings.parse(
         detect=detect,
         false_alarm=false_alarm,

@@ -68,7 +68,7 @@ def segment(
     from shiftwatch import offline
 
     settings: dict[str, Any] = {
-        "kinds": [kind.strip() for kind in kinds.split(",")],
+        "kinds": kinds,
         "alpha": alpha,
         "min_size": min_size,
         "season": _season(season),
@@ -98,6 +98,9 @@ def segment(
 
 
 def _season(text: str) -> str | int | timedelta:
+    from shiftwatch.monitor.settings import require_season
+
+    require_season(text)
     if seconds := durations.seconds(text):
         return timedelta(seconds=min(seconds, timedelta.max.total_seconds() / 2))
     return durations.count(text) or text

@@ -5,16 +5,18 @@ from __future__ import annotations
 import inspect
 import json
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from shiftwatch import offline
 from shiftwatch.monitor.cli import finished, options
+from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
 from shiftwatch.monitor.cli.finished import Finished, Transform
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note, printable
+from shiftwatch.monitor.cli.output import RowWriter, note
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -114,7 +116,12 @@ def _method_named(text: str) -> str:
     for spelling in (name, f"{name}-test"):
         if spelling in METHODS:
             return spelling
-    raise SettingsError(f"there is no method {text!r}; choose from {', '.join(METHODS)}.")
+    advice = ""
+    if any(sign in text for sign in ".:/"):
+        advice = " The method comes before the source."
+    elif close := get_close_matches(name, METHODS, n=1):
+        advice = f" Did you mean {close[0]}?"
+    raise SettingsError(f"there is no method {text!r}; choose from {', '.join(METHODS)}.{advice}")
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -163,7 +170,7 @@ def _dates(stream: Finished, text: str) -> list[Any]:
     for part in map(str.strip, text.split(",")):
         try:
             if isinstance(index, pd.DatetimeIndex):
-                moment = pd.Timestamp(part)
+                moment = pd.Timestamp(part or "nothing")  # which is refused, where "" gives NaT
                 dates.append(moment if moment.tz else moment.tz_localize(index.tz))
             else:
                 dates.append(index[int(index.searchsorted(int(part)))])

@@ -16,10 +16,11 @@ import typer
 
 from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import engines, options
+from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.engines import EngineName
 from shiftwatch.monitor.cli.failures import ALERTED, BAD_INPUT, RUN_TIME_FAILURE
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note, printable
+from shiftwatch.monitor.cli.output import RowWriter, note
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
