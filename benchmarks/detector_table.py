@@ -1,4 +1,4 @@
-"""The table of docs/detectors.md, for the detectors beyond the default three.
+"""The table of docs/validation.md, for the detectors beyond the default three.
 
     .venv/bin/python benchmarks/detector_table.py [rates [DETECTOR ...]] [speed] [strucchange FILE]
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from shiftwatch import offline
-from shiftwatch.offline.models.yardstick import STATIONARY
+from shiftwatch.offline.models.yardstick import STATIONARY, YARDSTICK
 
 MARGIN = 5
 
@@ -84,6 +84,29 @@ def false_breaks(runs, names=STATIONARY, n=500):
     return pd.DataFrame(rows).T
 
 
+def weak_spots(runs):
+    """The share of runs with a break at p < 0.05, where the p-value or the power is poorest."""
+
+    def doubled(rng, n):
+        return rng.standard_normal(n) * np.repeat([1, 2], n // 2)
+
+    cases = {
+        "No break: ar.9, 30 to 60 observations": [(YARDSTICK["ar.9"], n) for n in (30, 60)],
+        "No break: arflip and tvar, 2000 observations": [
+            (YARDSTICK[name], 2000) for name in ("arflip", "tvar")
+        ],
+        "σ doubles halfway through 200 normal values": [(doubled, 200)],
+        "σ doubles halfway through 500": [(doubled, 500)],
+    }
+    rng = np.random.default_rng(2020)
+    for label, kinds in cases.items():
+        results = [
+            offline.segment(draw(rng, n)) for draw, n in kinds for _ in range(runs // len(kinds))
+        ]
+        share = np.mean([any(each.pvalue < 0.05 for each in result.breaks) for result in results])
+        yield f"| {label} | {share:.0%} |"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -92,3 +115,4 @@ if __name__ == "__main__":
     scores = turing_scores(arguments.folder)
     scores.loc["mean"] = scores.mean()
     print(scores.round(3), false_breaks(arguments.runs).round(3), sep="\n\n")
+    print("", *weak_spots(arguments.runs), sep="\n")
