@@ -1,4 +1,4 @@
-"""Limits on input, set well above real use. docs/sources.md lists them for users."""
+"""Limits on input, set well above real use. docs/files.md lists them for users."""
 
 MIB = 1 << 20
 
