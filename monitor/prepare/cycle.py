@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.detectors.core.dating import lag_one
+from shiftwatch.detectors.core.levels import median
 from shiftwatch.monitor.prepare.profile import fit_profile
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
@@ -53,7 +54,7 @@ class Cycle:
         return max(2 if self.bins > 24 else 3, math.ceil(_FEWEST_CELLS / self.bins))
 
     def add(self, clock: Floats, values: Floats) -> None:
-        self._grow(int(clock[-1] / self.period) + 3)
+        self._grow(int(float(clock[-1]) / self.period) + 3)
         self.last_cell = _add(
             self.counts,
             self.sums,
@@ -77,10 +78,11 @@ class Cycle:
         counts, sums, moves = (self._table(a) for a in (self.counts, self.sums, self.moves))
         used = np.asarray(counts.any(axis=1))
         counts, sums, moves = counts[used], sums[used], moves[used]
-        visits = np.count_nonzero(counts, axis=0)
-        if len(counts) < self.repetitions_needed or np.median(visits[visits > 0]) < 2:
+        visited = counts > 0
+        visits = visited.sum(axis=0, dtype=np.float64)
+        if len(counts) < self.repetitions_needed or median(visits[visits > 0]) < 2:
             return
-        means = sums / np.where(counts > 0, counts, np.nan)
+        means = sums / np.where(visited, counts, np.nan)
         mean = fit_profile(means, self.skip_multiples_of)
         self.has_mean |= self.forced or mean.pvalue < _SIGNIFICANCE
         if self.has_mean:
@@ -88,13 +90,14 @@ class Cycle:
             if used[used.argmax() :].all():
                 self._fit_trend(np.nanmean(means - mean.shape, axis=1))
 
-        if np.median(counts[counts > 0]) >= 3:
+        if median(counts[visited]) >= 3:
             sizes = moves / np.where(counts > 1, counts - 1, np.nan)
         else:
             # A shape that is mere noise, taken from sparse values, would give their sizes a cycle.
             sizes = _surprises(mean.residuals + (0 if self.has_mean else mean.shape))
         # Each repetition is measured against itself, so that a calm year counts like a wild one.
-        typical = np.nansum(sizes, axis=1) / np.maximum(np.isfinite(sizes).sum(axis=1), 1)
+        known = np.isfinite(sizes)
+        typical = sizes.sum(axis=1, where=known) / np.maximum(known.sum(axis=1), 1)
         if np.count_nonzero(typical) >= self.repetitions_needed:
             relative = np.minimum(sizes[typical > 0] / typical[typical > 0, None], 6)
             variance = fit_profile(relative, self.skip_multiples_of)
@@ -131,7 +134,8 @@ class Cycle:
 
     def _table(self, ring: NDArray[np.floating]) -> Floats:
         """The ring with a row per repetition, ending at the latest cell."""
-        in_order = np.roll(ring.astype(np.float64), -(self.last_cell + 1) % len(ring))
+        oldest = (self.last_cell + 1) % len(ring)
+        in_order = np.concatenate([ring[oldest:], ring[:oldest]], dtype=np.float64)
         whole = min(len(ring), self.last_cell + 1 + self.bins // 8) // self.bins
         return in_order[len(ring) - whole * self.bins :].reshape(whole, self.bins)
 

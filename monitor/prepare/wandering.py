@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from shiftwatch import offline
+from shiftwatch.detectors.core.levels import median
 from shiftwatch.offline.inputs import Floats
 
 Nature = Literal["steady", "wandering"]
@@ -29,21 +30,22 @@ def judge(values: Floats, so_far: Nature | None, *, named_as_price: bool) -> Nat
     size = np.ptp(values)
     if size == 0:
         return so_far
-    values = (values - np.median(values)) / size
+    values = (values - median(values)) / size
     steps = np.diff(values)
     if np.ptp(steps) < 1e-9:
         return "wandering"  # a straight line
+    is_trending = _is_dominated_by_trend(values)
+    shifted = _t_ratio_after_shift(values)
+    is_presumed = so_far == "wandering" or (named_as_price and so_far is None)
+    if shifted < _STEADY_AFTER_SHIFT and not is_presumed and not is_trending:
+        return "steady"  # plain enough to spare the bootstrap
     smooth = _without_jumps(steps)
     if np.ptp(smooth) < 1e-9:
         return "steady"  # constant between jumps
-    if _is_dominated_by_trend(values):
+    if is_trending:
         return "wandering"
-    lag = int(np.clip(n // 8, 4, 32))
+    lag = min(max(n // 8, 4), 32)
     growth = _growth(values, lag)
-    shifted = _t_ratio_after_shift(values)
-    is_presumed = so_far == "wandering" or (named_as_price and so_far is None)
-    if shifted < _STEADY_AFTER_SHIFT and not is_presumed:
-        return "steady"  # plain enough to spare the bootstrap
     try:
         test = offline.unit_root_test(smooth, bandwidth=round(n ** (1 / 3)), n_boot=299, rng=0)
     except offline.DataError:  # no noise at all, as in an exact exponential
@@ -72,7 +74,7 @@ def _is_dominated_by_trend(values: Floats) -> bool:
     if len(values) < 64:
         return False
     moves = values[len(values) // 8 :] - values[: -(len(values) // 8)]
-    return bool(max(np.mean(moves > 0), np.mean(moves < 0)) > 0.93)
+    return bool(max(np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)) > 0.93 * len(moves))
 
 
 def _typical(moves: Floats) -> float:
@@ -87,7 +89,7 @@ def _growth(values: Floats, lag: int) -> float:
 
 
 def _without_jumps(steps: Floats) -> Floats:
-    usual = np.median(steps)
+    usual = median(steps)
     distance = np.abs(steps - usual)
     jumps = distance > _JUMP_DEVIATIONS * np.quantile(distance, 0.95) / 1.96
     return np.concatenate([[0.0], np.where(jumps, usual, steps).cumsum()])
@@ -99,9 +101,9 @@ def _t_ratio_after_shift(values: Floats) -> float:
     left = np.arange(1, n)
     sums = np.cumsum(values - values.mean())[:-1]
     split = int(np.argmax(sums**2 / (left * (n - left)))) + 1
-    parts = [part - part.mean() for part in np.split(values, [split])]
+    parts = [part - part.mean() for part in (values[:split], values[split:])]
     lagged = np.concatenate([part[:-1] for part in parts])
-    moves = np.concatenate([np.diff(part) for part in parts])
+    moves = np.concatenate([part[1:] - part[:-1] for part in parts])
     if not lagged.any():
         return -np.inf
     pull = lagged @ moves / (lagged @ lagged)
