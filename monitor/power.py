@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors.core.levels import despike, deviation
+from shiftwatch.detectors.describe.levels import despike, deviation
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.run import StreamRun

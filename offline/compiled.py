@@ -1,12 +1,34 @@
 """How a function becomes a kernel."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):
+    """Tells the user why this run is slow, at the first kernel that is not found in the cache."""
+
+    message = "Compiling for this machine; each kernel needs this only once."
+    has_spoken = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("shiftwatch.") and not self.has_spoken:
+            self.has_spoken = True
+            logging.getLogger("shiftwatch").warning(self.message)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
 
 
 def kernel(function: Function) -> Function:
@@ -27,6 +49,10 @@ def _compile(function: Function, **options: object) -> Function:
     try:
         return cast(Function, jit(cache=True)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written to
+        _announcer.message = (
+            "Compiling, as every run must while there is nowhere to keep the result; "
+            "set NUMBA_CACHE_DIR to a folder that can be written to."
+        )
         return cast(Function, jit()(function))
 
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from river import base
 
 from shiftwatch.detectors.core import saving
-from shiftwatch.detectors.core.calibration import Extrapolation, calibrate
 from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.memory import LONGEST_LOOK_BACK, Layout, Memory, Window
-from shiftwatch.detectors.core.thresholds import Table
 from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, WARNING
+from shiftwatch.detectors.thresholds.calibration import Extrapolation, calibrate
+from shiftwatch.detectors.thresholds.tables import Table
 from shiftwatch.offline.compiled import entry_point
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats, as_numbers, require_between, require_count

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from shiftwatch.detectors.core.dating import date_refit
 from shiftwatch.detectors.core.memory import Split, Window
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
+from shiftwatch.detectors.describe.dating import date_refit
 from shiftwatch.detectors.kernels import least_squares
 from shiftwatch.offline.inputs import Floats
 

@@ -6,13 +6,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from shiftwatch.detectors.core import thresholds
 from shiftwatch.detectors.core.change import Alarm, Change, Review
-from shiftwatch.detectors.core.dating import date_shift
 from shiftwatch.detectors.core.detector import WARM_UP, AlarmCounter, Detector
 from shiftwatch.detectors.core.memory import Split, Window
+from shiftwatch.detectors.describe.dating import date_shift
 from shiftwatch.detectors.kernels import driver, scan
 from shiftwatch.detectors.kernels.records import Record, lined_zeros
+from shiftwatch.detectors.thresholds import tables
 from shiftwatch.offline.bootstrap.sieve import Sieve, fit_sieve
 from shiftwatch.offline.inputs import Floats
 from shiftwatch.offline.known_break import rise_pvalue
@@ -86,8 +86,8 @@ class ScanningDetector(Detector):
     def _layout(self, columns: int) -> tuple[int, int]:
         return 1, 1
 
-    def _table(self) -> thresholds.Table:
-        return thresholds.table(self._TABLE)
+    def _table(self) -> tables.Table:
+        return tables.table(self._TABLE)
 
     def _prime(self, first: Floats) -> None:
         memory = self._memory

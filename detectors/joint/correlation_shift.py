@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.levels import correlation, despike
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
+from shiftwatch.detectors.describe.levels import correlation, despike
 from shiftwatch.detectors.kernels import surprise
 from shiftwatch.detectors.kernels.driver import MAX_COLUMNS, drive
 from shiftwatch.detectors.kernels.records import Bytes, Record, record

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.levels import correlation, despike
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
+from shiftwatch.detectors.describe.levels import correlation, despike
 from shiftwatch.detectors.kernels import least_squares
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.least_squares import FIT

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.levels import level
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
+from shiftwatch.detectors.describe.levels import level
 from shiftwatch.detectors.kernels import narrow
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record

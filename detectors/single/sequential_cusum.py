@@ -6,9 +6,9 @@ import numpy as np
 
 from shiftwatch import offline
 from shiftwatch.detectors.core.detector import WARM_UP
-from shiftwatch.detectors.core.levels import level
 from shiftwatch.detectors.core.memory import KEPT, Split
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
+from shiftwatch.detectors.describe.levels import level
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
 from shiftwatch.offline.bootstrap.sieve import fit_sieve

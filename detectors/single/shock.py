@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import stdtr
 
-from shiftwatch.detectors.core import thresholds
-from shiftwatch.detectors.core.calibration import Extrapolation
 from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.detector import WARM_UP, AlarmCounter, Detector
-from shiftwatch.detectors.core.levels import despike
 from shiftwatch.detectors.core.memory import Window
+from shiftwatch.detectors.describe.levels import despike
 from shiftwatch.detectors.kernels import surprise, tail
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
+from shiftwatch.detectors.thresholds import tables
+from shiftwatch.detectors.thresholds.calibration import Extrapolation
 from shiftwatch.offline.bootstrap.sieve import fit_sieve
 from shiftwatch.offline.compiled import kernel, part
 from shiftwatch.offline.inputs import Floats, as_series
@@ -77,8 +77,8 @@ class Shock(Detector):
     # A bootstrap holds nothing beyond the largest value seen, so it may only raise the threshold.
     _SMALLEST_FACTOR = 1.0
 
-    def _table(self) -> thresholds.Table:
-        return thresholds.LOG_PROBABILITY
+    def _table(self) -> tables.Table:
+        return tables.LOG_PROBABILITY
 
     def _extrapolation(self) -> Extrapolation:
         """None: the Pareto fit already allows for what it does not know of the far tail."""

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.dating import lag_one
-from shiftwatch.detectors.core.levels import despike, deviation, median, without_steps
 from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
+from shiftwatch.detectors.describe.dating import lag_one
+from shiftwatch.detectors.describe.levels import despike, deviation, median, without_steps
 from shiftwatch.detectors.kernels import narrow, surprise
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import Bytes, Record

@@ -17,8 +17,6 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    from shiftwatch.monitor.cli.compiling import announced_compilation
-
     bar = Progress(console=Console(stderr=True), transient=True)
     task, started = bar.add_task(label, total=total), time.monotonic()
 
@@ -28,8 +26,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
             bar.start()
 
     try:
-        with announced_compilation():
-            yield advance
+        yield advance
     finally:
         if bar.live.is_started:
             bar.stop()

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.detectors.core.dating import lag_one
-from shiftwatch.detectors.core.levels import median
+from shiftwatch.detectors.describe.dating import lag_one
+from shiftwatch.detectors.describe.levels import median
 from shiftwatch.monitor.prepare.profile import fit_profile
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats

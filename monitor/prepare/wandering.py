@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.levels import median
+from shiftwatch.detectors.describe.levels import median
 from shiftwatch.offline.inputs import Floats
 
 Nature = Literal["steady", "wandering"]

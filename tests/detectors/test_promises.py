@@ -7,7 +7,7 @@ from scipy.stats import binom
 
 from shiftwatch.detectors import MeanShift, SequentialCusum, Shock, VarianceShift
 from shiftwatch.detectors.catalogue import DETECTORS
-from shiftwatch.detectors.core.calibration import Extrapolation
+from shiftwatch.detectors.thresholds.calibration import Extrapolation
 from shiftwatch.offline.models.yardstick import FURTHER, STATIONARY, YARDSTICK
 
 LEVEL = 0.001

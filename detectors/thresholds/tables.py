@@ -28,7 +28,9 @@ LOG_PROBABILITY = Table([0.0, 1.0], [0.0, 1.0])
 
 @cache
 def table(name: str) -> Table:
-    tables = json.loads(files("shiftwatch.detectors.core").joinpath("thresholds.json").read_bytes())
+    tables = json.loads(
+        files("shiftwatch.detectors.thresholds").joinpath("tables.json").read_bytes()
+    )
     return Table([math.log(arl) for arl in tables["arl"]], tables[name])
 
 

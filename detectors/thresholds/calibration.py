@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors.core.thresholds import Table
+from shiftwatch.detectors.thresholds.tables import Table
 
 #: Longer run lengths would take too long to simulate. The factor found here carries over to them,
 #: because what it corrects, a misjudged variance, scales the statistic.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from shiftwatch.detectors.core.dating import lag_one
+from shiftwatch.detectors.describe.dating import lag_one
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 

@@ -1,0 +1,1 @@
+"""Where a threshold starts, and how a bootstrap moves it."""
