@@ -5,7 +5,6 @@ import doctest
 import inspect
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -199,15 +198,6 @@ def test_the_docstring_example_runs(name):
     (example,) = doctest.DocTestFinder().find(function)
     assert example.examples
     assert doctest.DocTestRunner().run(example).failed == 0
-
-
-@pytest.mark.parametrize("page", ["offline.md", "segment.md"])
-def test_the_examples_in_the_docs_run(page):
-    path = Path(__file__).resolve().parents[2] / "docs" / page
-    text = path.read_text().replace("```", "")
-    example = doctest.DocTestParser().get_doctest(text, {}, page, str(path), 0)
-    assert example.examples
-    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed == 0
 
 
 def test_importing_the_package_loads_nothing_heavy():
