@@ -152,7 +152,7 @@ def run_shiftwatch(arguments):
             main()
         status, printed = stop.value.code, terminal.getvalue()
     assert not status, f"shiftwatch {shlex.join(arguments)} failed:\n{printed}"
-    return printed
+    return re.sub(r".*Compiling for this machine.*\n", "", printed)  # only a first run says so
 
 
 def refreshed(shown, printed):
