@@ -57,7 +57,7 @@ class Reading:
         """
         import pandas as pd
 
-        from shiftwatch.connectors.alignment import by_time_and_turn
+        from shiftwatch.connectors.series.turns import by_time_and_turn
 
         streams = self._assembly.streams
         columns = {name: by_time_and_turn(stream.spool) for name, stream in streams.items()}

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
+from shiftwatch.monitor.formats import json_value
 
 Status = Literal["provisional", "confirmed", "retracted"]
 
@@ -68,7 +69,10 @@ class Alert:
         """The alert as a row of `--format jsonl`, with times in ISO 8601."""
         detected, began, *between = map(self._axis.iso, self._ticks)
         times = {"detected_at": detected, "began_at": began, "began_between": between}
-        return {name: times[name] if name in times else getattr(self, name) for name in FIELDS}
+        return {
+            name: times[name] if name in times else json_value(getattr(self, name))
+            for name in FIELDS
+        }
 
     def __str__(self) -> str:
         return "  ".join(phrases(self))

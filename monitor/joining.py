@@ -29,7 +29,7 @@ def join(batches: Iterable[Batch], settings: Settings) -> Iterator[Batch]:
         return
     import pandas as pd
 
-    from shiftwatch.connectors.alignment import by_time_and_turn
+    from shiftwatch.connectors.series.turns import by_time_and_turn
 
     parts: dict[str, list[Batch]] = {}
     for batch in batches:

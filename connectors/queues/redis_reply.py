@@ -55,9 +55,12 @@ def _raw_reply(pool: Any, command: tuple[object, ...]) -> bytes:
     ending, reply = f"$32\r\n{token}\r\n".encode(), bytearray()
     connection = pool.get_connection()
     try:
+        # redis-py has no public way to its socket. Should this one go, its own parser serves.
+        if (socket := getattr(connection, "_sock", None)) is None:
+            return b""
         connection.send_packed_command(connection.pack_commands([command, ("PING", token)]))
         while not reply.endswith(ending):
-            if not (block := connection._sock.recv(1 << 20)):
+            if not (block := socket.recv(1 << 20)):
                 raise ConnectionError("the server closed the connection")
             reply += block
             if reply.startswith(b"-") or _ends_in_an_error(reply):

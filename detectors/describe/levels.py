@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch.detectors.describe.dating import lag_one
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.single_step import step_gains
 
 #: Far enough out that the tail of skewed or heavy-tailed noise stays in.
 _SPIKE_DEVIATIONS = 10.0
@@ -62,7 +63,7 @@ def without_steps(values: Floats, depth: int = 3) -> Floats:
     if not depth or n < 2 * _SHORTEST_LEVEL or not size:
         return centred
     left = np.arange(_SHORTEST_LEVEL, n - _SHORTEST_LEVEL + 1)
-    explained = np.cumsum(centred / size)[left - 1] ** 2 * n / (left * (n - left))
+    explained = step_gains(centred / size)[left - 1]
     step = left[explained.argmax()]
     parts = centred[:step], centred[step:]
     noise = np.concatenate([part - part.mean() for part in parts]) / size

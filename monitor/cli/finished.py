@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from shiftwatch.monitor.cli.output import note
 from shiftwatch.monitor.errors import SettingsError
@@ -20,22 +17,6 @@ if TYPE_CHECKING:
     from shiftwatch.connectors import Reading, TimeAxis
 
 _FEWEST_TO_JUDGE, _JUDGED_ON = 20, 4000
-
-
-class Transform(StrEnum):
-    AUTO = "auto"
-    NONE = "none"
-    DIFF = "diff"
-    LOG = "log"
-    LOG_RETURN = "log-return"
-
-
-TransformOption = Annotated[
-    Transform, typer.Option("--transform", help="Applied to the values, and not to regressors.")
-]
-Replicates = Annotated[
-    int | None, typer.Option("--n-boot", metavar="N", help="The number of bootstrap replicates.")
-]
 
 
 @dataclass(frozen=True)
@@ -61,7 +42,7 @@ def read_finished(
     source: str,
     columns: Sequence[str] | None,
     regressors: Sequence[str] | None,
-    transform: Transform,
+    transform: str,
     *,
     joint: bool = False,
     **layout: Any,
@@ -70,7 +51,9 @@ def read_finished(
     import numpy as np
 
     from shiftwatch import connectors
+    from shiftwatch.monitor.settings import TRANSFORMS, require_choice
 
+    require_choice("transform", transform, TRANSFORMS)
     explaining = [name.strip() for names in regressors or () for name in names.split(",")]
     if explaining and layout.get("key"):
         raise SettingsError("--regressors needs a column for each variable, and --key has none.")
@@ -92,10 +75,13 @@ def read_finished(
     frame, streams = reading.to_frame(), []
     for names in [responses] if joint else [[name] for name in responses]:
         table = frame.loc[frame[names[0]].notna().to_numpy(), names + explaining].copy()
-        chosen = _chosen(table[names[0]]) if transform is Transform.AUTO else transform
+        chosen = transform
+        if transform == "auto":
+            chosen = automatic_transform(table[names[0]])
+            note(f"{names[0]}: transform {chosen}.")
         table[names] = _transformed(table[names], chosen)
         rows = np.flatnonzero(table.notna().all(axis=1))
-        if gaps := len(table) - len(rows) - (chosen in (Transform.DIFF, Transform.LOG_RETURN)):
+        if gaps := len(table) - len(rows) - (chosen in ("diff", "log-return")):
             count = f"{gaps:,} row{'s' * (gaps > 1)}"
             note(f"{names[0]}: left out {count} on which another column has no value.")
         table = table.iloc[rows]
@@ -112,23 +98,20 @@ def read_finished(
     return streams
 
 
-def wanders(values: pd.Series[float] | pd.DataFrame) -> bool:
+def automatic_transform(values: pd.Series[float] | pd.DataFrame) -> str:
+    """What the monitor would choose for the latest of these values, were there no season."""
     import numpy as np
 
-    from shiftwatch.monitor.prepare.wandering import judge
+    from shiftwatch.monitor.prepare.preparer import Preparer
+    from shiftwatch.monitor.prepare.season import Season
 
-    recent = np.asarray(values, dtype=np.float64)[-_JUDGED_ON:]
-    if recent.ndim > 1 or len(recent) < _FEWEST_TO_JUDGE:
-        return False
-    return judge(recent, None, named_as_price=False) == "wandering"
-
-
-def _chosen(values: pd.Series[float]) -> Transform:
-    chosen = Transform.NONE
-    if wanders(values):
-        chosen = Transform.LOG_RETURN if values.min() > 0 else Transform.DIFF
-    note(f"{values.name}: transform {chosen}.")
-    return chosen
+    every = np.asarray(values, dtype=np.float64)
+    if every.ndim > 1 or len(every) < _FEWEST_TO_JUDGE:
+        return "none"
+    recent = every[-_JUDGED_ON:]
+    preparer = Preparer.start(str(values.name), "auto", Season([]), 1.0, recent)
+    preparer.reconsider(np.arange(len(recent), dtype=np.float64), recent)
+    return "diff" if preparer.takes_logs and every.min() <= 0 else preparer.transform
 
 
 def _stream_named(reading: Reading, name: str) -> str:
@@ -141,10 +124,10 @@ def _stream_named(reading: Reading, name: str) -> str:
     return name if name in matches else matches[0]
 
 
-def _transformed(table: pd.DataFrame, transform: Transform) -> pd.DataFrame:
+def _transformed(table: pd.DataFrame, transform: str) -> pd.DataFrame:
     import numpy as np
 
-    if transform in (Transform.LOG, Transform.LOG_RETURN):
+    if transform in ("log", "log-return"):
         for name, lowest in table.min().items():
             if lowest <= 0:
                 raise SettingsError(
@@ -152,4 +135,4 @@ def _transformed(table: pd.DataFrame, transform: Transform) -> pd.DataFrame:
                     f"{lowest:g}; use diff or none."
                 )
         table = table.apply(np.log)
-    return table.diff() if transform in (Transform.DIFF, Transform.LOG_RETURN) else table
+    return table.diff() if transform in ("diff", "log-return") else table

@@ -79,6 +79,9 @@ FailOnAlert = Annotated[
     bool,
     typer.Option("--fail-on-alert", help="Exit with status 3 if an alert stands at the end."),
 ]
+Replicates = Annotated[
+    int | None, typer.Option("--n-boot", metavar="N", help="The number of bootstrap replicates.")
+]
 Format = Annotated[OutputFormat, typer.Option("--format", help="How results are printed.")]
 Seed = Annotated[
     int, typer.Option("--seed", min=0, metavar="N", help="Seeds every bootstrap, so runs repeat.")

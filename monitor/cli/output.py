@@ -2,12 +2,12 @@
 
 import csv
 import json
-import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 from shiftwatch.monitor.cli.console import printable, write_for_programs
 from shiftwatch.monitor.cli.options import OutputFormat
+from shiftwatch.monitor.formats import csv_cell, json_value
 
 
 def note(message: str) -> None:
@@ -36,20 +36,7 @@ class RowWriter:
     def write(self, rows: Iterable[Mapping[str, object]]) -> None:
         for row in rows:
             if self._csv is None:
-                print(json.dumps({field: _json_value(row[field]) for field in self._fields}))
+                print(json.dumps({field: json_value(row[field]) for field in self._fields}))
             else:
-                self._csv.writerow([csv_cell(_json_value(row[field])) for field in self._fields])
+                self._csv.writerow([csv_cell(row[field]) for field in self._fields])
         sys.stdout.flush()
-
-
-def _json_value(value: object) -> object:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def csv_cell(value: object) -> object:
-    if isinstance(value, list | tuple):
-        # ISO 8601 writes an interval with a slash; a spreadsheet would read 3/5 as a date.
-        return ("/" if isinstance(value[0], str) else "..").join(map(str, value))
-    if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value  # or a spreadsheet would run it as a formula
-    return value

@@ -1,7 +1,6 @@
 """What is sent: the JSON of a webhook, whose `text` is also the message for people."""
 
 import hashlib
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,11 +11,7 @@ _LINES_IN_A_DIGEST = 20
 
 
 def of_alert(alert: Alert) -> Event:
-    row = {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in alert.to_dict().items()
-    }
-    return {"event": "alert", **row, "text": f"{alert.stream}  {alert}"}
+    return {"event": "alert", **alert.to_dict(), "text": f"{alert.stream}  {alert}"}
 
 
 def of_silence(stream: str, last_time: str, *, has_ended: bool) -> Event:

@@ -11,6 +11,7 @@ from shiftwatch.detectors.describe.levels import median
 from shiftwatch.monitor.prepare.profile import fit_profile
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.single_step import step_gains
 
 #: The test is repeated at every refit, so each one must be strict.
 _SIGNIFICANCE = 1e-4
@@ -118,10 +119,9 @@ class Cycle:
         n = len(levels)
         if n >= 4 and not self.has_trend:
             centred, time = levels - levels.mean(), np.arange(n) - (n - 1) / 2
-            left = np.arange(1, n)
             total = centred @ centred
             after_line = total - (centred @ time) ** 2 / (time @ time)
-            after_step = total - np.max(np.cumsum(centred)[:-1] ** 2 * n / (left * (n - left)))
+            after_step = total - step_gains(centred).max()
             steep = total - after_line > 25 * after_line / (n - 2)
             self.has_trend = bool(steep and after_line < after_step / 2)
         if self.has_trend:

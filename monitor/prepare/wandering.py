@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch import offline
 from shiftwatch.detectors.describe.levels import median
 from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.single_step import step_gains
 
 Nature = Literal["steady", "wandering"]
 
@@ -97,10 +98,7 @@ def _without_jumps(steps: Floats) -> Floats:
 
 def _t_ratio_after_shift(values: Floats) -> float:
     """Dickey and Fuller's t, around the two levels that fit best."""
-    n = len(values)
-    left = np.arange(1, n)
-    sums = np.cumsum(values - values.mean())[:-1]
-    split = int(np.argmax(sums**2 / (left * (n - left)))) + 1
+    split = int(step_gains(values - values.mean()).argmax()) + 1
     parts = [part - part.mean() for part in (values[:split], values[split:])]
     lagged = np.concatenate([part[:-1] for part in parts])
     moves = np.concatenate([part[1:] - part[:-1] for part in parts])

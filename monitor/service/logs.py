@@ -4,9 +4,9 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 
 from shiftwatch.connectors.wording import without_controls
+from shiftwatch.monitor.formats import instant
 from shiftwatch.monitor.notify.secrets import Secrets
 
 log = logging.getLogger("shiftwatch")
@@ -20,7 +20,7 @@ class _Formatter(logging.Formatter):
         self._secrets, self._as_json = secrets, as_json
 
     def format(self, record: logging.LogRecord) -> str:
-        time = f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%SZ}"
+        time = instant(record.created)
         level, message = record.levelname.lower(), self._secrets.hide(super().format(record))
         if not self._as_json:
             return f"{time} {level}: {without_controls(message)}"

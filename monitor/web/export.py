@@ -2,11 +2,10 @@
 
 import csv
 import io
-import math
 from collections.abc import Iterable
 
 from shiftwatch.monitor.alert import FIELDS
-from shiftwatch.monitor.cli.output import csv_cell
+from shiftwatch.monitor.formats import csv_cell
 from shiftwatch.monitor.web.views.canvas import Json
 from shiftwatch.monitor.web.views.model import Entry
 
@@ -15,8 +14,7 @@ COLUMNS = (*FIELDS, "acknowledged_at", "note")
 
 def alert_row(entry: Entry) -> Json:
     seen = entry.acknowledgement
-    row = entry.alert.to_dict() | {"acknowledged_at": seen and seen.at, "note": seen and seen.note}
-    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+    return entry.alert.to_dict() | {"acknowledged_at": seen and seen.at, "note": seen and seen.note}
 
 
 def csv_line(cells: Iterable[object]) -> str:

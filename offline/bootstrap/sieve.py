@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.offline.compiled import kernel
-
-Floats = NDArray[np.float64]
+from shiftwatch.offline.inputs import Floats
 
 #: Decays of the moving averages that stand in for distant lags. A few of them follow slowly
 #: fading dependence, for which plain lags would need dozens of noisy coefficients.

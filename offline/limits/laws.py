@@ -13,7 +13,8 @@ from scipy import special
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats
 
-SMALLEST_PVALUE = 1e-300
+#: A tail that underflows is reported as this, since no p-value is 0.
+ABOVE_ZERO = 1e-300
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Law:
     critical_value: Callable[[float], float]
 
     def pvalue(self, statistic: float) -> float:
-        return float(np.clip(self.tail(statistic), SMALLEST_PVALUE, 1.0))
+        return float(np.clip(self.tail(statistic), ABOVE_ZERO, 1.0))
 
     def verdict(self, statistic: float) -> dict[str, Any]:
         """The ``statistic``, ``pvalue`` and ``critical_value`` fields of a test."""

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.inputs import Floats
 from shiftwatch.offline.models.processes import autoregression, moving_average
 
-Floats = NDArray[np.float64]
 Noise = Callable[[np.random.Generator, int], Floats]
 
 _BURN_IN = 1000

@@ -6,7 +6,7 @@ from scipy.special import betaln, fdtrc, ndtr, ndtri, stdtr
 
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.limits.laws import SMALLEST_PVALUE
+from shiftwatch.offline.limits.laws import ABOVE_ZERO
 
 # The mean and the variance are both searched.
 _SEARCHES = 2
@@ -78,11 +78,11 @@ def break_pvalue(
     )
     single = float(fdtrc(terms, freedom, ratio / terms))
 
-    size = -2 * np.log(max(single, SMALLEST_PVALUE))
+    size = -2 * np.log(max(single, ABOVE_ZERO))
     looks = _SEARCHES * _effective_dates(n, size, terms, coefficients) * searched / n
     # An end that the search chose is one more dimension scanned.
     looks *= max(1.0, size / 8) ** ((len(earlier) > 0) + (len(later) > 0))
-    return max(float(-np.expm1(-looks * single)), SMALLEST_PVALUE)
+    return max(float(-np.expm1(-looks * single)), ABOVE_ZERO)
 
 
 def innovations(residuals: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """shiftwatch alerts: what a state file holds."""
 
-from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Annotated
 
@@ -11,6 +10,7 @@ from shiftwatch.monitor.cli.commands.replay import print_alerts
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.formats import instant
 from shiftwatch.monitor.schedule import spans
 
 REJECTED_FIELDS = ("rejected_at", "source", "stream", "reason", "message")
@@ -81,8 +81,7 @@ def alerts(
     if status or detector:
         raise SettingsError("rejected messages are not alerts; leave out --status and --detector.")
     rows = [
-        vars(row)
-        | {"rejected_at": f"{datetime.fromtimestamp(row.rejected_at, UTC):%Y-%m-%dT%H:%M:%SZ}"}
+        vars(row) | {"rejected_at": instant(row.rejected_at)}
         for row in reader.rejections()
         if (not stream or row.stream in stream)
         and (start is None or start <= row.rejected_at)

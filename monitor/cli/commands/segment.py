@@ -11,7 +11,7 @@ import typer
 
 from shiftwatch.monitor.cli import finished, options
 from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
-from shiftwatch.monitor.cli.finished import Finished, Transform
+from shiftwatch.monitor.cli.finished import Finished
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.schedule import durations
@@ -40,7 +40,7 @@ def segment(
     key: options.Key = None,
     date_format: options.DateFormat = None,
     regressors: options.Regressors = None,
-    transform: finished.TransformOption = Transform.NONE,
+    transform: options.Transform = "none",
     season: options.Season = "auto",
     kinds: Annotated[
         str, typer.Option(metavar="LIST", help="The kinds of break to look for.")
@@ -59,7 +59,7 @@ def segment(
             "regressor curve-cusum.",
         ),
     ] = None,
-    n_boot: finished.Replicates = None,
+    n_boot: options.Replicates = None,
     seed: options.Seed = 0,
     output_format: options.Format = OutputFormat.TABLE,
     report: options.Report = None,

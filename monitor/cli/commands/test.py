@@ -14,7 +14,7 @@ from shiftwatch import offline
 from shiftwatch.monitor.cli import finished, options
 from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
-from shiftwatch.monitor.cli.finished import Finished, Transform
+from shiftwatch.monitor.cli.finished import Finished
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note
 from shiftwatch.monitor.errors import SettingsError
@@ -43,7 +43,7 @@ def test(
     joint: Annotated[
         bool, typer.Option("--joint", help="Test the columns together (robust-cusum).")
     ] = False,
-    transform: finished.TransformOption = Transform.NONE,
+    transform: options.Transform = "none",
     feature: Annotated[
         str | None,
         typer.Option(
@@ -61,7 +61,7 @@ def test(
             "--set", metavar="NAME=VALUE", help="Any other keyword of the method, as in window=8."
         ),
     ] = None,
-    n_boot: finished.Replicates = None,
+    n_boot: options.Replicates = None,
     seed: options.Seed = 0,
     output_format: options.Format = OutputFormat.TABLE,
     report: options.Report = None,
@@ -95,10 +95,12 @@ def test(
 
     findings = analyse(streams, run)
     for stream, _ in findings:
-        if not method.startswith(_ALLOW_WANDERING) and finished.wanders(stream.values):
+        if method.startswith(_ALLOW_WANDERING):
+            continue
+        if (better := finished.automatic_transform(stream.values)) != "none":
             note(
                 f"{stream.name} wanders or trends, which this test does not allow for; "
-                "try --transform diff, or log-return for a price."
+                f"try --transform {better}."
             )
     if output_format is OutputFormat.TABLE:
         print(*(_summary(*each) for each in findings), sep="\n\n")

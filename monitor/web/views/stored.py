@@ -1,18 +1,13 @@
 """The view model of a state file."""
 
-from datetime import UTC, datetime
-
 import numpy as np
 
+from shiftwatch.monitor.formats import instant
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.records import StoredAlert, StoredSeries, StreamSummary
 from shiftwatch.monitor.web.views.model import Acknowledgement, Entry, Record, Summary, Watched
 
 _ALERTS_A_STREAM = 2000
-
-
-def instant(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def entry_of(stored: StoredAlert) -> Entry:

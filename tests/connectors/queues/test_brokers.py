@@ -14,7 +14,7 @@ from service_rig import BROKERS, HOST, Kafka, Mqtt, Redis, free_port, shifting, 
 from shiftwatch.connectors import InputError, SourceError, read
 from shiftwatch.connectors.live.opening import open_source
 from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.queues import kafka_topic
+from shiftwatch.connectors.queues import kafka_topic, redis_reply
 
 needs_mosquitto = pytest.mark.skipif(not Mqtt.program(), reason="needs mosquitto")
 TICK = {"time": "2024-03-01T12:00:00Z", "stream": "a", "value": 1}
@@ -117,6 +117,14 @@ def test_redis_entries_may_hold_any_bytes(tmp_path, note):
     with closing(Redis(tmp_path)) as broker:
         broker.send([TICK | {"note": note}, TICK | {"value": 2}])
         assert hear(broker.address).values == [1, 2]
+
+
+def test_plain_redis_entries_are_read_in_bulk_and_as_redis_py_would(tmp_path, monkeypatch):
+    with closing(Redis(tmp_path)) as broker:
+        broker.send(shifting(50))
+        [(_, expected)] = broker.client.xread({"ticks": "0-0"})
+        monkeypatch.setattr(broker.client, "xread", None)
+        assert redis_reply.xread(broker.client, "ticks", "0-0", 100, 1) == expected
 
 
 def test_redis_needs_only_the_right_to_read_if_it_has_no_group(tmp_path):
