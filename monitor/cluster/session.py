@@ -106,6 +106,8 @@ def _start(master: str, output: int, stack: ExitStack) -> SparkSession:
         fixed["spark.ui.enabled"] = "false"
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     os.environ.setdefault("SPARK_DRIVER_MEMORY", "2g")
+    # This Java only passes bytes along, so its optimising compiler would cost more than it saves.
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
     # In a session of its own, a signal to our group leaves Java for us to stop in good order. It
     # ends by itself when we do, even if we are killed.
     how = {"stdout": output, "stderr": output, "start_new_session": True}

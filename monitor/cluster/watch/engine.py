@@ -10,12 +10,14 @@ from __future__ import annotations
 import pickle
 import queue
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from shiftwatch.monitor.cluster.buckets import by_bucket
 from shiftwatch.monitor.cluster.session import SparkError, spark_session
+from shiftwatch.monitor.cluster.state import bucket_of
 from shiftwatch.monitor.cluster.watch import errands, inbox
 from shiftwatch.monitor.cluster.watch.checkpoint import Checkpoint
 from shiftwatch.monitor.cluster.watch.errands import Reply
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
 
 #: A batch's results pass through the driver's heap, at about 60 bytes an observation.
 _ROWS_A_BATCH = 2_000_000
+#: Spark hands Python the state of all the buckets that a task touches in one piece of memory.
+_STREAMS_A_TASK = 1000
 
 
 class SparkEngine(Engine):
@@ -40,6 +44,7 @@ class SparkEngine(Engine):
         checkpoint.tie_to(store)
         self._master, self._checkpoint, self._store = master, checkpoint, store
         self._streams: dict[int, SparkStream] = {}
+        self._bucket_sizes: Counter[int] = Counter()
         #: Those that have observations to send, wait for a reply, and have one to store.
         self._ready: dict[SparkStream, None] = {}
         self._away: set[SparkStream] = set()
@@ -52,6 +57,7 @@ class SparkEngine(Engine):
     def running(self, wake: Callable[[], None]) -> Iterator[None]:
         self._wake, checkpoint = wake, self._checkpoint
         with spark_session(self._master, log.warning) as spark:
+            self._tasks = int(spark.conf.get("spark.sql.shuffle.partitions") or 1)
             spark.dataSource.register(inbox.Inbox)
             source = spark.readStream.format(inbox.Inbox.name())
             replies = by_bucket(
@@ -73,7 +79,10 @@ class SparkEngine(Engine):
                 self._query.stop()
 
     def stream(self, saved: SavedStream, watch: Watch) -> LiveStream:
-        stream = self._streams[saved.id] = SparkStream(saved, watch, self._store, self._offer)
+        bucket = bucket_of(saved.name, self._checkpoint.buckets)
+        stream = SparkStream(saved, watch, self._store, bucket, self._offer)
+        self._streams[saved.id] = stream
+        self._bucket_sizes[bucket] += 1
         return stream
 
     def drop(self, stream: LiveStream) -> None:
@@ -105,13 +114,18 @@ class SparkEngine(Engine):
     def _send(self) -> None:
         """One batch is away at a time, so batches grow until Spark keeps up."""
         rows, room = [], _ROWS_A_BATCH
+        buckets: set[int] = set()
+        room_for_state = _STREAMS_A_TASK * self._tasks
         for stream in list(self._ready):
-            if room:
+            if room and (room_for_state > 0 or stream.bucket in buckets):
                 del self._ready[stream]
                 if count := min(stream.backlog, room):
-                    rows.append(stream.errand(count, self._checkpoint.buckets))
+                    rows.append(stream.errand(count))
                     self._away.add(stream)
                     room -= count
+                    if stream.bucket not in buckets:
+                        buckets.add(stream.bucket)
+                        room_for_state -= self._bucket_sizes[stream.bucket]
         if rows:
             inbox.put(self._checkpoint.inbox, rows)
 
@@ -141,16 +155,21 @@ class SparkStream(LiveStream):
     """A stream whose pipeline is in Spark's state. It calls `offer` when it has work for that."""
 
     def __init__(
-        self, saved: SavedStream, watch: Watch, store: Store, offer: Callable[[SparkStream], None]
+        self,
+        saved: SavedStream,
+        watch: Watch,
+        store: Store,
+        bucket: int,
+        offer: Callable[[SparkStream], None],
     ) -> None:
         super().__init__(saved, watch, store, saved.judged)
         self._checker()  # refuses settings that do not fit the stream
         self.reply: Reply | None = None
-        self._offer = offer
+        self.bucket, self._offer = bucket, offer
         self._unstored: Progress | None = None
 
-    def errand(self, count: int, buckets: int) -> dict[str, Any]:
-        return errands.errand(self, self._times[:count], self._rows[:count], buckets)
+    def errand(self, count: int) -> dict[str, Any]:
+        return errands.errand(self, self._times[:count], self._rows[:count], self.bucket)
 
     def advance(self) -> bool:
         reply, self.reply = self.reply, None

@@ -13,7 +13,7 @@ import pandas as pd
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import StateError
-from shiftwatch.monitor.cluster.state import BucketState, Member, bucket_of
+from shiftwatch.monitor.cluster.state import BucketState, Member
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
@@ -32,10 +32,10 @@ class Reply:
     result: Progress | Exception
 
 
-def errand(stream: LiveStream, times: Integers, rows: Floats, buckets: int) -> dict[str, Any]:
+def errand(stream: LiveStream, times: Integers, rows: Floats, bucket: int) -> dict[str, Any]:
     """A row of the inbox, for the observations that wait."""
     return {
-        "bucket": bucket_of(stream.name, buckets),
+        "bucket": bucket,
         "stream": stream.name,
         "origin": stream.id,
         "terms": json.dumps([asdict(stream.axis), asdict(stream.watch.settings)]),
