@@ -348,6 +348,7 @@ def _be_shiftwatch(folder, arguments, stem, environment, stdin, largest_file):
         os.dup2(os.open(stem + ".err", os.O_WRONLY), 2)
         os.dup2(os.open(stdin, os.O_RDONLY), 0)
         os.chdir(folder)
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         os.environ.update(environment)
         if largest_file:
             resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))

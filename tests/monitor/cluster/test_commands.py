@@ -1,0 +1,186 @@
+"""`replay` and `watch` with `--engine spark`."""
+
+import json
+import shutil
+import signal
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from service_rig import free_port, shifting, until
+
+from shiftwatch import monitor
+from shiftwatch.monitor.cli import main
+
+SPARK = "--engine", "spark", "--master", "local[2]"
+MESSAGES = shifting(1300)
+
+
+def replayed(path, **options):
+    alerts = monitor.replay(path, **options).alerts
+    assert alerts
+    return [alert.to_dict() for alert in alerts]
+
+
+@pytest.fixture
+def run_here(spark, monkeypatch, capsys, tmp_path):
+    """Runs a command in this process, on the shared session, which saves the start of Java."""
+    for module in ("session", "watch.engine"):
+        name = f"shiftwatch.monitor.cluster.{module}.spark_session"
+        monkeypatch.setattr(name, lambda *_: nullcontext(spark))
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["shiftwatch", *arguments])
+        with pytest.raises(SystemExit) as end:
+            main()
+        output = capsys.readouterr()
+        assert (end.value.code or 0) == status, output.err
+        return output
+
+    return run
+
+
+def test_replay_prints_what_the_local_engine_does(run_here, tmp_path):
+    pd.DataFrame(shifting(1300, "abc")).to_csv(tmp_path / "a.csv", index=False)
+    arguments = "replay", "a.csv", "--format", "jsonl", "--report", "report.html"
+    on_spark = run_here(*arguments, *SPARK)
+    assert json.loads(on_spark.out.splitlines()[0])["id"] in (tmp_path / "report.html").read_text()
+    assert on_spark == run_here(*arguments)
+    refused = run_here("replay", "a.csv", "--transform", "log", *SPARK, status=2)
+    assert "a logarithm needs positive values" in refused.err
+
+
+def test_a_watch_survives_a_kill_and_reaches_the_store_and_the_notifier(master, desk, webhook):
+    (desk.folder / "feed").mkdir()
+    desk.write("feed/1.csv", MESSAGES[:200])
+    desk.write("rough.csv", MESSAGES[:30])
+    arguments = "watch", "feed", "rough.csv", *SPARK, "--state", desk.state, "--checkpoint", "kept"
+    arguments += "--notify", webhook.url
+    process = desk.start(*arguments)
+    desk.wait_for("feed", observations=200)
+    desk.wait_for("rough", observations=30)
+    offsets = desk.folder / "kept/spark/offsets"
+    begun = len(list(offsets.glob("[0-9]")))
+    desk.write("feed/2.csv", MESSAGES[200:700])
+    until((offsets / str(begun)).exists, "Spark to begin another batch")
+    process.stop(signal.SIGKILL)
+
+    late, malformed = MESSAGES[0], MESSAGES[30] | {"time": "noon"}
+    desk.write("rough.csv", [late, malformed, MESSAGES[30]])
+    desk.write("feed/3.csv", MESSAGES[700:])
+    process = desk.start(*arguments)
+    desk.wait_for("feed", observations=1300, recalibrations=1)
+    desk.wait_for("rough", observations=31)
+    assert process.stop(signal.SIGINT) == 0
+    assert "Traceback" not in process.err
+
+    expected = replayed(
+        pd.DataFrame(MESSAGES).drop(columns="stream").set_axis(["time", "feed"], axis=1)
+    )
+    assert desk.stored() == expected
+    sent = {event["id"]: event["status"] for event in webhook.events if event["event"] == "alert"}
+    assert sent == {row["id"]: row["status"] for row in expected if row["detected_index"] >= 200}
+    assert len(desk.reader.rejections()) == 2
+    assert desk.reader.series("feed").statistics["mean"][-1] > 0
+
+
+@pytest.mark.parametrize("name", ["format-1"])
+def test_a_checkpoint_of_every_format_goes_on_and_starts_again_on_other_settings(
+    run_here, desk, monkeypatch, name
+):
+    shutil.copytree(Path(__file__).parent / name, desk.folder, dirs_exist_ok=True)
+    # Without its first rows the file cannot be learned from again, so the state must be in use.
+    path = desk.folder / "gauge.csv"
+    path.write_text("date,level\n2030-01-01,1000\n")
+    arguments = "watch", "gauge.csv", *SPARK, "--checkpoint", ".", "--once", "--format", "jsonl"
+    raised = map(json.loads, run_here(*arguments).out.splitlines())
+    assert 300 in [row["detected_index"] for row in raised]
+
+    pd.DataFrame(shifting(500, ["level", "b", "c"])).to_csv(path, index=False)
+    monkeypatch.setattr("shiftwatch.monitor.cluster.watch.engine._STREAMS_A_TASK", 1)
+    output = run_here(*arguments, "--detect", "mean")
+    assert "starts again: its settings have changed" in output.err
+    rows = {row["id"]: row for row in map(json.loads, output.out.splitlines())}
+    assert rows == {row["id"]: row for row in replayed(path, detect="mean")}
+    assert (desk.folder / "spark/commits/3").exists()  # three streams did not fit in one batch
+
+
+def test_ctrl_c_ends_a_replay_cleanly(master, desk):
+    desk.write("a.csv", MESSAGES)
+    process = desk.start("replay", "a.csv", *SPARK, environment={"TMPDIR": str(desk.folder)})
+    until(lambda: any(log.stat().st_size for log in desk.folder.glob("shiftwatch-spark-*.log")))
+    assert process.stop(signal.SIGINT) == 130
+    assert "Traceback" not in process.err
+    assert not list(desk.folder.glob("shiftwatch-spark-*"))
+
+
+@pytest.mark.usefixtures("master")
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("replay a.csv --master local", "--master goes with --engine spark"),
+        ("watch a.csv --checkpoint kept", "--checkpoint goes with --engine spark"),
+        ("replay a.csv --engine spark --master 127.0.0.1:7077", "spark://HOST:PORT"),
+        ("replay a.csv --engine spark --master local[0]", "local[N] for N cores"),
+        ("replay a.csv --engine spark --jobs 2", "use --master local[N]"),
+        ("watch - --engine spark", "watches files and folders"),
+        ("watch a.csv --engine spark --master yarn --check", "every machine sees"),
+        ("watch a.csv --engine spark --checkpoint s3://bucket/kept --check", "is a URL"),
+        ("watch a.csv --engine spark --checkpoint a.csv", "takes a folder"),
+        ("watch a.csv --engine spark --checkpoint .", "holds other files"),
+    ],
+)
+def test_bad_usage_says_what_to_do(desk, arguments, words):
+    desk.write("a.csv", MESSAGES[:30])
+    assert words in desk.run(*arguments.split(), status=2).err
+
+
+@pytest.mark.usefixtures("master")
+def test_a_queue_is_sent_to_the_function(desk):
+    queue = f"redis://127.0.0.1:{free_port()}/0?stream=ticks"
+    assert "spark_alerts" in desk.run("watch", queue, *SPARK, status=2).err
+
+
+@pytest.mark.usefixtures("master")
+@pytest.mark.parametrize("command", ["replay", "watch"])
+def test_a_master_that_is_not_there_is_named(desk, command):
+    desk.write("a.csv", MESSAGES[:30])
+    url = f"spark://127.0.0.1:{free_port()}"
+    process = desk.run(command, "a.csv", "--engine", "spark", "--master", url, status=1)
+    assert f"cannot reach the Spark master {url}" in process.err
+
+
+@pytest.mark.usefixtures("master")
+def test_missing_java_gives_the_command(desk):
+    no_java = {"JAVA_HOME": str(desk.folder)}
+    process = desk.run("replay", "a.csv", *SPARK, status=2, environment=no_java)
+    assert "apt-get install default-jre-headless" in process.err
+
+
+def test_a_missing_extra_gives_the_command(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "pyspark", None)
+    monkeypatch.setattr(sys, "argv", ["shiftwatch", "replay", "a.csv", *SPARK])
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    assert "[spark]" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("master")
+def test_a_checkpoint_and_its_state_file_go_only_with_each_other(desk):
+    shutil.copytree(Path(__file__).parent / "format-1", desk.folder / "kept")
+    desk.write("a.csv", MESSAGES[:30])
+    desk.run("watch", "a.csv", "--state", "local.db", "--once")
+    for arguments, words in [
+        (("--state", "kept/shiftwatch.db"), "add --engine spark"),
+        (("--state", "kept/shiftwatch.db", *SPARK, "--checkpoint", "new"), "another checkpoint"),
+        (("--state", "new.db", *SPARK, "--checkpoint", "kept"), "another state file"),
+        (("--state", "local.db", *SPARK), "leave out --engine spark"),
+    ]:
+        assert words in desk.run("watch", "a.csv", *arguments, status=2).err
+    label = desk.folder / "kept/shiftwatch.json"
+    for text, words in [('{"format": 99}', "upgrade shiftwatch"), ("{", "restore a backup")]:
+        label.write_text(text)
+        assert words in desk.run("watch", "a.csv", *SPARK, "--checkpoint", "kept", status=1).err
