@@ -1,11 +1,11 @@
 """Observations a second, as ratios to peers in the same run.
 
-    .venv/bin/python benchmarks/speed.py [detectors] [replay] [memory] [help]
+    .venv/bin/python benchmarks/speed.py [detectors] [replay] [cores] [help] [compilation]
 
-Each figure is the best of three. Run it on a quiet machine.
+Short work is timed at the best of several runs. Run it on a quiet Linux machine.
 """
 
-import resource
+import os
 import subprocess
 import sys
 import tempfile
@@ -17,10 +17,7 @@ import pandas as pd
 from changepoint_online import Focus, Gaussian
 from river import drift
 
-from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors.catalogue import DETECTORS
-from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.settings import Settings
 
 COMMAND = [sys.executable, "-c", "from shiftwatch.monitor.cli import main; main()"]
 FOCUS_LOOP = """
@@ -34,7 +31,7 @@ for value in pandas.read_csv(sys.argv[1], parse_dates=["time"])["value"].tolist(
 """
 
 
-def best(work, repeats=3):
+def best(work, repeats=5):
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -59,7 +56,13 @@ def focus_loop(values):
 
 
 def run(*command):
-    subprocess.run(command, check=True, capture_output=True)
+    return subprocess.run(command, check=True, capture_output=True).stdout
+
+
+def timed(*command):
+    started = time.perf_counter()
+    output = run(*command)
+    return time.perf_counter() - started, output
 
 
 def detectors():
@@ -91,24 +94,34 @@ def replay():
         frame.to_csv(path, index=False)
         ours = best(lambda: run(*COMMAND, "replay", path), 2)
         theirs = best(lambda: run(sys.executable, "-c", FOCUS_LOOP, path), 2)
-    print(f"replay of a million rows: {ours:.1f} s, {ours / theirs:.2f} × pandas and FOCuS")
+    print(f"a million rows: {ours:.1f} s, {ours / theirs:.2f} × pandas and FOCuS ({theirs:.1f} s)")
 
 
-def memory():
-    streams, n = 500, 2500
-    settings, axis = Settings.parse(recalibrate="never"), TimeAxis(1_000_000, "day")
-    days, rng = np.arange(n) * 86_400_000_000, np.random.default_rng(0)
+def cores():
+    """Whole commands, with their start-up and the reading of the file."""
+    rng = np.random.default_rng(0)
+    first, second = sorted(os.sched_getaffinity(0))[:2]
+    for streams, n, cadence in [(1000, 1000, "D"), (200, 20_000, "min")]:
+        names = [f"s{k}" for k in range(streams)]
+        rows = pd.MultiIndex.from_product([pd.date_range("2020", periods=n, freq=cadence), names])
+        values = pd.Series(rng.standard_normal(len(rows)).round(5), rows, name="value")
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "long.csv")
+            values.rename_axis(["time", "stream"]).to_csv(path)
+            command = [*COMMAND, "replay", path, "--key", "stream", "--format", "jsonl"]
+            run(*COMMAND, "replay", "sample:sp500")  # compiles
+            one, alone = timed("taskset", "-c", str(first), *command)
+            two, shared = timed("taskset", "-c", f"{first},{second}", *command)
+        assert alone == shared, "the alerts depend on the cores"
+        print(f"{streams} streams of {n:,}: {one:.1f} s on one core, {two:.1f} s on two: ", end="")
+        print(f"{one / two:.2f} × as fast")
 
-    def filled():
-        pipeline = Pipeline("stream", axis, settings)
-        pipeline.feed(days, rng.standard_normal(n))
-        return pipeline
 
-    filled()
-    start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    kept = [filled() for _ in range(streams)]
-    each = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - start) / len(kept)
-    print(f"a daily stream: {each:.0f} KiB; 10,000 of them: {(start + 1e4 * each) / 2**20:.2f} GiB")
+def compilation():
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["env", f"NUMBA_CACHE_DIR={folder}", *COMMAND, "replay", "sample:sp500"]
+        first, second = timed(*command)[0], timed(*command)[0]
+    print(f"replay sample:sp500: {first:.1f} s the first time, then {second:.1f} s")
 
 
 def help_():
@@ -118,7 +131,8 @@ def help_():
 
 
 if __name__ == "__main__":
-    # Memory goes first, since it is read from the process's peak.
-    parts = {"memory": memory, "detectors": detectors, "replay": replay, "help": help_}
+    parts = {
+        part.__name__.rstrip("_"): part for part in (detectors, replay, cores, help_, compilation)
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,7 @@ class Cycle:
     last_value: float = 0.0
     counts: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
     sums: Floats = field(default_factory=lambda: np.empty(0))
+    #: Between observations within a cell, so this stays empty until a cell has two.
     moves: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
     shape: Floats = field(default_factory=lambda: np.empty(0))
     scale: Floats = field(default_factory=lambda: np.empty(0))
@@ -56,6 +58,11 @@ class Cycle:
 
     def add(self, clock: Floats, values: Floats) -> None:
         self._grow(int(float(clock[-1]) / self.period) + 3)
+        cells_per_time = self.bins / self.period
+        if len(self.moves) < len(self.sums) and (
+            len(self.moves) or _has_repeat(self.last_cell, clock, cells_per_time)
+        ):
+            self.moves = _padded(self.moves, len(self.sums))
         self.last_cell = _add(
             self.counts,
             self.sums,
@@ -64,7 +71,7 @@ class Cycle:
             self.last_value,
             clock,
             values,
-            self.bins / self.period,
+            cells_per_time,
         )
         self.last_value = float(values[-1])
 
@@ -76,9 +83,9 @@ class Cycle:
         self.next_refit = self._start_of(
             math.floor((now + pause) / self.period + 0.5 / self.bins) + 1
         )
-        counts, sums, moves = (self._table(a) for a in (self.counts, self.sums, self.moves))
+        counts, sums = self._table(self.counts), self._table(self.sums)
         used = np.asarray(counts.any(axis=1))
-        counts, sums, moves = counts[used], sums[used], moves[used]
+        counts, sums = counts[used], sums[used]
         visited = counts > 0
         visits = visited.sum(axis=0, dtype=np.float64)
         if len(counts) < self.repetitions_needed or median(visits[visits > 0]) < 2:
@@ -92,7 +99,7 @@ class Cycle:
                 self._fit_trend(np.nanmean(means - mean.shape, axis=1))
 
         if median(counts[visited]) >= 3:
-            sizes = moves / np.where(counts > 1, counts - 1, np.nan)
+            sizes = self._table(self.moves)[used] / np.where(counts > 1, counts - 1, np.nan)
         else:
             # A shape that is mere noise, taken from sparse values, would give their sizes a cycle.
             sizes = _surprises(mean.residuals + (0 if self.has_mean else mean.shape))
@@ -109,10 +116,8 @@ class Cycle:
     def _grow(self, repetitions: int) -> None:
         """The ring takes its memory as it fills: the years of a fast stream never do."""
         kept = min(max(_MOST_CELLS // self.bins, _FEWEST_KEPT), _MOST_KEPT)
-        if (missing := min(repetitions, kept) * self.bins - len(self.sums)) > 0:
-            self.counts = np.concatenate([self.counts, np.zeros(missing, np.float32)])
-            self.sums = np.concatenate([self.sums, np.zeros(missing)])
-            self.moves = np.concatenate([self.moves, np.zeros(missing, np.float32)])
+        if (cells := min(repetitions, kept) * self.bins) > len(self.sums):
+            self.counts, self.sums = _padded(self.counts, cells), _padded(self.sums, cells)
 
     def _fit_trend(self, levels: Floats) -> None:
         """A trend is a line that fits the repetitions' levels well, and far better than a step."""
@@ -144,6 +149,10 @@ class Cycle:
         return np.roll(profile, (self.last_cell + 1) % self.bins)
 
 
+def _padded(ring: NDArray[Any], length: int) -> NDArray[Any]:
+    return np.concatenate([ring, np.zeros(length - len(ring), ring.dtype)])
+
+
 def _surprises(residuals: Floats) -> Floats:
     """The size of each residual's departure from what the one before it predicts."""
     known = np.isfinite(residuals)
@@ -151,6 +160,16 @@ def _surprises(residuals: Floats) -> Floats:
     sizes = np.full(residuals.shape, np.nan)
     sizes[known] = np.abs(series - lag_one(series) * np.concatenate([series[:1], series[:-1]]))
     return sizes
+
+
+@kernel
+def _has_repeat(last_cell: int, clock: Floats, cells_per_time: float) -> bool:
+    for i in range(len(clock)):
+        cell = int(clock[i] * cells_per_time + 0.5)
+        if cell <= last_cell:
+            return True
+        last_cell = cell
+    return False
 
 
 @kernel
@@ -167,11 +186,13 @@ def _add(
     for i in range(len(clock)):
         cell = max(int(clock[i] * cells_per_time + 0.5), last_cell)
         for stale in range(max(last_cell, cell - len(sums)) + 1, cell + 1):
-            counts[stale % len(sums)] = sums[stale % len(sums)] = moves[stale % len(sums)] = 0
+            counts[stale % len(sums)] = sums[stale % len(sums)] = 0
+            if len(moves):
+                moves[stale % len(sums)] = 0
         place = cell % len(sums)
         counts[place] += 1
         sums[place] += values[i]
-        if cell == last_cell:
+        if cell == last_cell and len(moves):
             moves[place] += min(abs(values[i] - last_value), 1e30)
         last_cell, last_value = cell, values[i]
     return last_cell

@@ -1,0 +1,48 @@
+"""The peak memory of a process that holds many streams, each with a full history.
+
+    .venv/bin/python benchmarks/memory.py [STREAMS]
+
+The seasons that a stream looks for, and so its size, depend on its cadence. Each cadence gets a
+process of its own. Recalibration keeps nothing, so all but the first stream go without.
+"""
+
+import multiprocessing
+import resource
+import sys
+
+import numpy as np
+
+from shiftwatch.connectors import TimeAxis
+from shiftwatch.monitor.pipeline import saving
+from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.settings import Settings
+
+CADENCES = {"daily": 86_400, "hourly": 3600, "every minute": 60}
+LENGTH = 2500
+
+
+def peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def measure(cadence, streams):
+    times, rng = np.arange(LENGTH) * CADENCES[cadence] * 10**6, np.random.default_rng(0)
+
+    def filled(name, settings):
+        pipeline = Pipeline(name, TimeAxis(10**6, "second"), settings)
+        pipeline.feed(times, rng.standard_normal(LENGTH))
+        return pipeline
+
+    saved = len(saving.dump(filled("first", Settings.parse())))
+    start, settings = peak(), Settings.parse(recalibrate="never")
+    kept = [filled(f"s{k}", settings) for k in range(streams)]
+    each = (peak() - start) / len(kept)
+    return f"| {cadence} | {peak() / 1e9:.2f} GB | {each / 1e3:.0f} kB | {saved / 1e3:.0f} kB |"
+
+
+if __name__ == "__main__":
+    streams = int(sys.argv[1]) if sys.argv[1:] else 10_000
+    print(f"| Cadence | Process with {streams:,} streams | A stream | Its saved state |")
+    print("| --- " * 4 + "|")
+    with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=1) as pool:
+        print(*pool.starmap(measure, [(cadence, streams) for cadence in CADENCES], 1), sep="\n")
