@@ -1,6 +1,7 @@
 """Sharing work between this process and others on the same machine."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -130,5 +131,5 @@ def _end_quietly_on_ctrl_c() -> None:
 
 
 def _block_ctrl_c(blocked: bool) -> None:
-    if hasattr(signal, "pthread_sigmask"):
+    if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, {signal.SIGINT})
