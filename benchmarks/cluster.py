@@ -45,13 +45,6 @@ def cluster(folder):
         subprocess.run([SCRIPT, "stop", folder], check=True)
 
 
-def executors_of(worker_file):
-    """The process ids of the children of a worker that we started."""
-    worker = worker_file.read_text().strip()
-    table = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid="], text=True)
-    return [int(pid) for pid, parent in map(str.split, table.splitlines()) if parent == worker]
-
-
 def judged(frame, recalibrate="never"):
     return monitor.spark_alerts(frame, recalibrate=recalibrate)
 
@@ -107,7 +100,7 @@ def kill_an_executor(spark, query, worker_file):
         return False
 
     until(lambda: query.lastProgress and is_judging(), "the second batch", 600)
-    [executor] = executors_of(worker_file)
+    [executor] = rig.children_of(int(worker_file.read_text()))
     os.kill(executor, signal.SIGKILL)
 
 

@@ -1,6 +1,7 @@
 """Many streams as files for Spark, and their alerts both ways, for benchmarks and tests."""
 
 import os
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +67,16 @@ def last_statuses(rows):
 def by_id(run):
     """The alerts of a replay, in the form of `last_statuses`."""
     return {alert.id: _comparable(alert) for alert in run.alerts}
+
+
+def parents():
+    """The parent of each running process, by their ids."""
+    table = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid="], text=True)
+    return dict(map(int, line.split()) for line in table.splitlines())
+
+
+def children_of(pid):
+    return [child for child, parent in parents().items() if parent == pid]
 
 
 def _comparable(alert):

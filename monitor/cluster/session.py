@@ -84,10 +84,15 @@ def explained() -> Iterator[None]:
 
 
 def _cause_in(text: str) -> str:
-    if re.search(r"No module named '(shiftwatch|numba|pyarrow|pandas)|Cannot run program", text):
+    if re.search(r"No module named '|Cannot run program", text):
         return (
             "the executors cannot run shiftwatch. Install it with the spark extra on each of them, "
             "and name that Python in PYSPARK_PYTHON."
+        )
+    if re.search(r"stopped SparkContext|masters are unresponsive", text):
+        return (
+            "the Spark master does not answer, or has ended this run. Check --master: the port is "
+            "usually 7077, and not that of the master's web page."
         )
     causes = re.findall(r"^(?:Caused by)?(?:: )?[\w.$]*(?:Error|Exception): (.+)$", text, re.M)
     cause = causes[-1] if causes else text.strip().partition("\n")[0]
@@ -111,8 +116,9 @@ def _start(master: str, output: int, stack: ExitStack) -> SparkSession:
     # In a session of its own, a signal to our group leaves Java for us to stop in good order. It
     # ends by itself when we do, even if we are killed.
     how = {"stdout": output, "stderr": output, "start_new_session": True}
-    gateway = launch_gateway(SparkConf().setAll(list(fixed.items())), how)
-    stack.callback(_end_java, gateway.proc)
+    with _ctrl_c_deferred():  # a launch that is cut short leaves Java running for good
+        gateway = launch_gateway(SparkConf().setAll(list(fixed.items())), how)
+        stack.callback(_end_java, gateway.proc)
     conf = SparkConf(_jvm=gateway.jvm)
     for name, value in _DEFAULTS.items():
         conf.setIfMissing(name, value)
@@ -126,6 +132,18 @@ def _start(master: str, output: int, stack: ExitStack) -> SparkSession:
         count = context.defaultParallelism if requirements.is_local(master) else 16
         spark.conf.set("spark.sql.shuffle.partitions", max(count, context.defaultParallelism))
     return spark
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _remind(spark: SparkSession, master: str, note: Callable[[str], None]) -> None:

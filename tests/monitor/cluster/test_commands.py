@@ -7,6 +7,7 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
+import cluster_rig as rig
 import pandas as pd
 import pytest
 from service_rig import free_port, shifting, until
@@ -108,11 +109,13 @@ def test_a_checkpoint_of_every_format_goes_on_and_starts_again_on_other_settings
     assert (desk.folder / "spark/commits/3").exists()  # three streams did not fit in one batch
 
 
-def test_ctrl_c_ends_a_replay_cleanly(master, desk):
+def test_ctrl_c_while_java_starts_leaves_nothing_behind(master, desk):
     desk.write("a.csv", MESSAGES)
     process = desk.start("replay", "a.csv", *SPARK, environment={"TMPDIR": str(desk.folder)})
     until(lambda: any(log.stat().st_size for log in desk.folder.glob("shiftwatch-spark-*.log")))
+    [java] = rig.children_of(process.pid)
     assert process.stop(signal.SIGINT) == 130
+    assert java not in rig.parents()
     assert "Traceback" not in process.err
     assert not list(desk.folder.glob("shiftwatch-spark-*"))
 
