@@ -4,8 +4,10 @@ Format 1 is a description in JSON and the kernel's buffer. Any change to a recor
 to a detector's own, needs a new version and a migration.
 """
 
+import inspect
 import json
 from dataclasses import asdict
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,9 +22,10 @@ VERSION = 1
 
 
 def dump(detector: "Detector") -> bytes:
+    kind: type = type(detector)
     description = {
-        "class": type(detector).__name__,
-        "parameters": detector._get_params(),
+        "class": kind.__name__,
+        "parameters": {name: getattr(detector, name) for name in _parameters(kind)},
         "columns": detector._memory.columns,
         "n_seen": detector.n_seen,
         "flags": [detector.drift_detected, detector.warning_detected],
@@ -38,6 +41,11 @@ def load(data: bytes) -> "Detector":
         return _restore(json.loads(description), buffer)
 
 
+@cache
+def _parameters(kind: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(kind).parameters)
+
+
 def _change_from(fields: dict[str, Any]) -> Change:
     fields["began_between"] = tuple(fields["began_between"])
     return Change(**fields)
@@ -50,7 +58,8 @@ def _restore(description: dict[str, Any], buffer: bytes) -> "Detector":
     detector = classes[description["class"]](**description["parameters"])
     columns = description["columns"]
     detector._checked(np.zeros((0, min(columns, 1000))))
-    detector._allocate(columns)
+    if columns != detector._memory.columns:
+        detector._allocate(columns)
     detector.n_seen = int(description["n_seen"])
     detector._memory.restore(buffer, detector.n_seen)
     if not detector._is_sound():

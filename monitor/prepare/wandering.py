@@ -6,6 +6,7 @@ import numpy as np
 
 from shiftwatch import offline
 from shiftwatch.detectors.describe.levels import median
+from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 from shiftwatch.offline.single_step import step_gains
 
@@ -98,11 +99,23 @@ def _without_jumps(steps: Floats) -> Floats:
 
 def _t_ratio_after_shift(values: Floats) -> float:
     """Dickey and Fuller's t, around the two levels that fit best."""
-    split = int(step_gains(values - values.mean()).argmax()) + 1
-    parts = [part - part.mean() for part in (values[:split], values[split:])]
-    lagged = np.concatenate([part[:-1] for part in parts])
-    moves = np.concatenate([part[1:] - part[:-1] for part in parts])
-    if not lagged.any():
+    return _t_ratio(values, int(step_gains(values - values.mean()).argmax()) + 1)
+
+
+@kernel
+def _t_ratio(values: Floats, split: int) -> float:
+    squares = products = move_squares = lags = moves = 0.0
+    for start, stop in ((0, split), (split, len(values))):
+        level = 0.0
+        for t in range(start, stop):
+            level += values[t] - values[start]
+        level = values[start] + level / (stop - start)
+        for t in range(start + 1, stop):
+            lagged, move = values[t - 1] - level, values[t] - values[t - 1]
+            squares, products = squares + lagged * lagged, products + lagged * move
+            move_squares, lags, moves = move_squares + move * move, lags + lagged, moves + move
+    if squares == 0:
         return -np.inf
-    pull = lagged @ moves / (lagged @ lagged)
-    return float(pull * np.sqrt(lagged @ lagged) / ((moves - pull * lagged).std() + 1e-300))
+    pull, n = products / squares, len(values) - 2
+    variance = (move_squares - pull * products) / n - ((moves - pull * lags) / n) ** 2
+    return float(pull * np.sqrt(squares) / (np.sqrt(max(variance, 0.0)) + 1e-300))
