@@ -1,8 +1,10 @@
+import sys
 from contextlib import closing
 
 import pytest
 from service_rig import Launcher, Webhook, until
 
+from shiftwatch.monitor.cli import main
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.store.database import StoreError
 from shiftwatch.monitor.store.reader import StoreReader
@@ -53,6 +55,19 @@ class Desk:
 
     def stored(self):
         return [stored.alert.to_dict() for stored in reversed(self.reader.alerts())]
+
+
+@pytest.fixture
+def command_line(monkeypatch, capsys):
+    """Runs shiftwatch in this process; gives its status, output and notes."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["shiftwatch", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,6 @@ import pandas as pd
 import pytest
 
 from shiftwatch import connectors, detectors, monitor, offline
-from shiftwatch.monitor.cli import main
 
 PROGRAM = [sys.executable, "-c", "from shiftwatch.monitor.cli import main; main()"]
 NOISE = np.random.default_rng(0).standard_normal((300, 2))
@@ -38,14 +38,8 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def shiftwatch(monkeypatch, capsys):
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["shiftwatch", *shlex.split(line)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def shiftwatch(command_line):
+    return lambda line: command_line(*shlex.split(line))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +154,9 @@ def test_notes_stay_out_of_the_results_when_standard_error_is_closed():
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("command", ["read", "replay", "segment"])
 def test_ctrl_c_halfway_ends_in_silence(command):
-    process = start(f"{command} -", stdin=subprocess.PIPE)
+    # Tests that run in the background of a shell would hand down that the signal is ignored.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = start(f"{command} -", stdin=subprocess.PIPE, preexec_fn=heed)
     process.stdin.write(b"1\n" * 2**20)  # more than a pipe holds, so it is reading by now
     process.send_signal(signal.SIGINT)
     assert process.communicate() == (b"", b"")

@@ -2,14 +2,12 @@
 
 import csv
 import json
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from shiftwatch import offline
-from shiftwatch.monitor.cli import main
 from shiftwatch.monitor.cli.commands.test import METHODS
 
 
@@ -29,16 +27,13 @@ def table():
 
 
 @pytest.fixture
-def shiftwatch(table, tmp_path, monkeypatch, capsys):
+def shiftwatch(table, tmp_path, monkeypatch, command_line):
     """Runs a command line beside data.csv; gives its status, output and notes."""
     monkeypatch.chdir(tmp_path)
 
     def run(line):
         table.to_csv("data.csv")
-        monkeypatch.setattr(sys, "argv", ["shiftwatch", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
+        return command_line(*line.split())
 
     return run
 

@@ -16,14 +16,8 @@ from shiftwatch.monitor.cli.options import Detect
 
 
 @pytest.fixture
-def shiftwatch(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["shiftwatch", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def shiftwatch(command_line):
+    return command_line
 
 
 @pytest.fixture
