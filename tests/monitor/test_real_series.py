@@ -66,3 +66,8 @@ def test_a_crash_and_rebound_within_a_week_is_a_rise_in_variance_from_the_first(
 def test_el_nino_of_1982_is_not_credited_to_an_earlier_alert():
     first = of(monitor.replay("sample:elnino", false_alarm="30y"), "mean", "up")[0]
     assert 1982 <= first.began_at.year <= first.detected_at.year <= 1983
+
+
+def test_a_slower_rise_in_co2_is_not_worded_as_a_fall():
+    [alert] = of(monitor.replay("sample:co2"), "mean", "down")
+    assert alert.quantity == "detrended, seasonally adjusted mean"
