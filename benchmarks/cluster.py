@@ -9,6 +9,7 @@ workers. The exit status is 1 if any alert differs.
 """
 
 import argparse
+import json
 import os
 import signal
 import subprocess
@@ -88,18 +89,18 @@ class Job:
 
 
 def kill_an_executor(spark, query, worker_file):
-    """In the second batch, when it holds state and is at work on it."""
+    """In the second batch, when it holds state and has been given work on it."""
     tracker = spark.sparkContext.statusTracker()
 
     def is_judging():
+        if not query.isActive:
+            sys.exit("The query ended before an executor could be killed; give it more rows.")
         # Of a batch's two stages the later one judges, and is numbered after the one that reads.
-        for job in filter(None, map(tracker.getJobInfo, tracker.getActiveJobsIds())):
-            stage = tracker.getStageInfo(max(job.stageIds))
-            if stage and stage.numActiveTasks == CORES:
-                return True
-        return False
+        jobs = filter(None, map(tracker.getJobInfo, tracker.getActiveJobsIds()))
+        return any(max(job.stageIds) in tracker.getActiveStageIds() for job in jobs)
 
-    until(lambda: query.lastProgress and is_judging(), "the second batch", 600)
+    until(lambda: query.lastProgress or not query.isActive, "the first batch")
+    until(is_judging, "the second batch")
     [executor] = rig.children_of(int(worker_file.read_text()))
     os.kill(executor, signal.SIGKILL)
 
@@ -113,6 +114,19 @@ def replayed(table, recalibrate, spark=None):
     else:
         run = replay_reading(reading, settings, keep_series=False, jobs=CORES)
     return rig.by_id(run), time.perf_counter() - started
+
+
+def watched(table, master, folder):
+    """The alerts of `watch --engine spark` on the table as a CSV file, and those of a replay."""
+    table.to_csv(path := Path(folder, "table.csv"), index=False)
+    command = [sys.executable, "-c", "from shiftwatch.monitor.cli import main; main()", "watch"]
+    command += [path, "--engine", "spark", "--master", master, "--once", "--format", "jsonl"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr[-2000:])
+    rows = map(json.loads, done.stdout.splitlines())
+    expected = {alert.id: alert.to_dict() for alert in monitor.replay(path).alerts}
+    return {row["id"]: row for row in rows}, expected
 
 
 def cut(table, streams, sizes):
@@ -166,6 +180,8 @@ def main():
             killed = Job(spark, name, judged)
             killed.take(large, lambda query: kill_an_executor(spark, query, worker))
             compare("streaming, with an executor killed in a batch", killed.alerts, expected)
+        short = rig.many_streams(streams, 300)
+        compare("watch --engine spark, on shorter streams", *watched(short, master, name))
 
     seconds = {
         "the same job, doing nothing": (nothing := sum(idle.seconds[:count])),
@@ -181,6 +197,7 @@ def main():
         rate = len(table) / took
         print(f"  {what:<42}{rate:>9,.0f}{nothing / took:>12.2f}{plainly / took:>13.2f}")
     print("  The target is 0.50 or more for streaming with recalibration off.")
+    print("  The same job keeps our packing of rows into buckets; the plain one has none of ours.")
 
     print("\nSeconds for the last batch of each size, recalibration off")
     print(f"  {'rows a stream':>13}{'judging':>10}{'same job':>10}{'plain job':>11}")
