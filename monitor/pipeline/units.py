@@ -67,5 +67,5 @@ def units_of(
     if kind == "variance":
         return Units(f"{adjusted}σ", logs)
     trend = preparer.unit * float(season.trend(now)[0])
-    words = f"{'detrended, ' * bool(season.slope)}{adjusted}{'geometric ' * logs}mean"
-    return Units(words, False, 1.0, trend, logs)
+    quantity = f"{'detrended, ' * bool(season.slope)}{adjusted}{'geometric ' * logs}mean"
+    return Units(quantity, False, 1.0, trend, logs)
