@@ -101,7 +101,7 @@ def kill_an_executor(spark, query, worker_file):
 
     until(lambda: query.lastProgress or not query.isActive, "the first batch")
     until(is_judging, "the second batch")
-    [executor] = rig.children_of(int(worker_file.read_text()))
+    [executor] = rig.children_of(int(worker_file.read_text()), "ExecutorBackend")
     os.kill(executor, signal.SIGKILL)
 
 

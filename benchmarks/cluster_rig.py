@@ -69,14 +69,12 @@ def by_id(run):
     return {alert.id: _comparable(alert) for alert in run.alerts}
 
 
-def parents():
-    """The parent of each running process, by their ids."""
-    table = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid="], text=True)
-    return dict(map(int, line.split()) for line in table.splitlines())
-
-
-def children_of(pid):
-    return [child for child, parent in parents().items() if parent == pid]
+def children_of(pid, named):
+    """The ids of its child processes that have this text in their command line."""
+    command = ["ps", "-A", "-ww", "-o", "pid=", "-o", "ppid=", "-o", "args="]
+    lines = subprocess.check_output(command, text=True, errors="replace").splitlines()
+    rows = (line.split() for line in lines if named in line)
+    return [int(row[0]) for row in rows if row[1] == str(pid)]
 
 
 def _comparable(alert):

@@ -1,6 +1,7 @@
 """`replay` and `watch` with `--engine spark`."""
 
 import json
+import os
 import shutil
 import signal
 import sys
@@ -113,9 +114,10 @@ def test_ctrl_c_while_java_starts_leaves_nothing_behind(master, desk):
     desk.write("a.csv", MESSAGES)
     process = desk.start("replay", "a.csv", *SPARK, environment={"TMPDIR": str(desk.folder)})
     until(lambda: any(log.stat().st_size for log in desk.folder.glob("shiftwatch-spark-*.log")))
-    [java] = rig.children_of(process.pid)
+    [java] = rig.children_of(process.pid, "spark")
     assert process.stop(signal.SIGINT) == 130
-    assert java not in rig.parents()
+    with pytest.raises(ProcessLookupError):
+        os.kill(java, 0)
     assert "Traceback" not in process.err
     assert not list(desk.folder.glob("shiftwatch-spark-*"))
 
