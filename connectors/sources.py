@@ -68,14 +68,19 @@ def read_data(data: Any, name: str, options: Options) -> Reading:
     return _reading([memory_table(data, name)], options)
 
 
-def read_blobs(blobs: Sequence[Blob], options: Options) -> Reading:
+def read_blobs(blobs: Sequence[Blob], options: Options, faults: list[str] | None = None) -> Reading:
+    """Given `faults`, a row that cannot be read is described there and left out."""
     tables, notes = [], []
     for blob in blobs:
         chosen, remarks = main_tables(tables_in(blob, options.names), options)
         tables += chosen
         notes += remarks
+    for table in tables:
+        table.log.forgiven = None if faults is None else []
     reading = _reading(tables, options)
     reading.notes[:0] = notes
+    if faults is not None:
+        faults += dict.fromkeys(fault for table in tables for fault in table.log.forgiven or ())
     return reading
 
 

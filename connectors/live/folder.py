@@ -40,6 +40,8 @@ class Folder(Source):
         position = position or {}
         #: By file: its size and its time of change when it was read, and whether it was cut.
         self._stamps: dict[str, list[int]] = dict(position.get("stamps", {}))
+        #: By file that has any: how many of its rows have been rejected as malformed.
+        self._faults: dict[str, int] = dict(position.get("faults", {}))
         self._by_file: bool = position.get("by_file", False)
         self.lone_stream = position.get("lone_stream")
         self._axis = TimeAxis(*axis) if (axis := position.get("axis")) else None
@@ -50,20 +52,23 @@ class Folder(Source):
         delivery, files = Delivery(), self._files()
         stamps = {name: stamp for name, stamp in self._stamps.items() if name in files}
         newest = max(files, key=lambda name: files[name][1], default=None)
+        self._faults = {name: count for name, count in self._faults.items() if name in files}
         readings: list[tuple[Blob, Reading]] = []
         for name, (size, changed) in files.items():
             # A last line without its end counts once the writer has moved on to another file.
             may_grow = not final and (name == newest or self._by_file)
             if stamps.get(name) in ([size, changed, False], [size, changed, may_grow]):
                 continue
-            was_cut = False
+            was_cut, is_settled = False, final or time.time() - changed / 1e9 >= SETTLING_SECONDS
+            # Faults in all that there is at the start are errors, as they are for `read`.
+            forgives = (is_settled or name in self._faults) and (len(files) > 1 or not self._is_new)
             try:
                 blob, was_cut = _finished_part(self._root / name, may_grow)
-                readings.append((blob, read_blobs([blob], self._options)))
+                readings.append((blob, self._read(name, blob, forgives, delivery)))
             except FileNotFoundError:
                 continue
             except (InputError, OSError) as error:
-                if not final and time.time() - changed / 1e9 < SETTLING_SECONDS:
+                if not is_settled:
                     if isinstance(error, UnsettledError):
                         continue
                     delivery.is_current = False
@@ -82,6 +87,7 @@ class Folder(Source):
             axis = self._axis
             delivery.position = {
                 "stamps": stamps,
+                "faults": self._faults.copy(),
                 "by_file": self._by_file,
                 "lone_stream": self.lone_stream,
                 "axis": axis and [axis.ticks_per_second, axis.resolution, axis.utc],
@@ -98,12 +104,27 @@ class Folder(Source):
                     files[str(path.relative_to(self._root))] = status.st_size, status.st_mtime_ns
         return files
 
+    def _read(self, name: str, blob: Blob, forgives: bool, delivery: Delivery) -> Reading:
+        try:
+            reading = read_blobs([blob], self._options)
+            self._faults.pop(name, None)
+        except InputError:
+            if not forgives:
+                raise
+            faults: list[str] = []
+            reading = read_blobs([blob], self._options, faults)
+            known, self._faults[name] = self._faults.get(name, 0), len(faults)
+            delivery.rejections += [Rejection(f, name, self.lone_stream) for f in faults[known:]]
+        return reading
+
     def _take(self, readings: list[tuple[Blob, Reading]], delivery: Delivery) -> None:
         if not readings:
             return
         if self._axis is None:
             # As `read` has it: files that cover the same time are a stream each.
-            whole = read_blobs([blob for blob, _ in readings], self._options)
+            whole = read_blobs(
+                [blob for blob, _ in readings], self._options, [] if self._faults else None
+            )
             own = {name for _, reading in readings for name in reading.streams}
             self._axis, self._by_file = whole.axis, not own.issuperset(whole.streams)
             self.lone_stream = whole.streams[0] if len(whole.streams) == 1 else None
@@ -119,17 +140,32 @@ class Folder(Source):
                 reason = f"{blob.name} has another kind of time than the files before it."
                 delivery.rejections.append(Rejection(reason, blob.file_name))
                 continue
+            is_known = any(Path(known).name == Path(blob.name).name for known in self._stamps)
             for batch in joined(reading.batches()):
                 name = self._name(blob, reading, batch.stream)
-                gate = self._gates[name]
-                if gate.has_begun:
-                    gate.start_afresh(is_timed=axis.ticks_per_second is not None)
-                new = gate.admit(batch.times, batch.values, axis)
-                if len(new.times):
-                    delivery.batches.append(Batch(name, new.times, new.values, axis))
-                elif not any(Path(known).name == Path(blob.name).name for known in self._stamps):
-                    reason = f"{blob.name} has nothing later than {name} has already had."
-                    delivery.rejections.append(Rejection(reason, blob.file_name, name))
+                self._admit(Batch(name, batch.times, batch.values, axis), blob, is_known, delivery)
+
+    def _admit(self, batch: Batch, blob: Blob, is_known: bool, delivery: Delivery) -> None:
+        name, axis, gate = batch.stream, batch.axis, self._gates[batch.stream]
+        latest, is_timed = gate.latest, axis.ticks_per_second is not None
+        if gate.has_begun:
+            gate.start_afresh(is_timed=is_timed)
+        new = gate.admit(batch.times, batch.values, axis)
+        if len(new.times):
+            delivery.batches.append(Batch(name, new.times, new.values, axis))
+        if is_known:
+            return
+        if not len(new.times):
+            reason = f"{blob.name} has nothing later than {name} has already had."
+            delivery.rejections.append(Rejection(reason, blob.file_name, name))
+        elif is_timed and latest not in batch.times:  # a file that has it merely overlaps
+            is_late = batch.times < latest
+            for tick, value in zip(batch.times[is_late], batch.values[is_late], strict=True):
+                reason = (
+                    f"{blob.name}: {axis.label(tick)} is late, since {name} has already had a "
+                    "later time."
+                )
+                delivery.rejections.append(Rejection(reason, f"{axis.iso(tick)},{value}", name))
 
     def _name(self, blob: Blob, reading: Reading, stream: str) -> str:
         if self._by_file:

@@ -159,6 +159,22 @@ def test_a_folder_of_new_files(desk):
     assert [rejection.message for rejection in desk.reader.rejections()] == ["notes.txt"]
 
 
+def test_late_and_malformed_rows_of_a_folder_are_rejected_once_and_the_rest_count(desk):
+    (desk.folder / "in").mkdir()
+    desk.write("in/a.csv", MESSAGES[:30])
+    desk.run("watch", "in", *ONCE)
+    mixed = desk.write("in/b.csv", [MESSAGES[7], *MESSAGES[30:61]])
+    *lines, last = mixed.read_text().splitlines(keepends=True)
+    lines.insert(12, "noon" + lines[12][lines[12].index(",") :])
+    for text, count in ("".join(lines), 60), ("".join(lines) + last, 61):
+        mixed.write_text(text)
+        os.utime(mixed, (count, count))
+        desk.run("watch", "in", *ONCE)
+        assert values(desk) == sent(count)
+        reasons = [rejection.reason for rejection in desk.reader.rejections()]
+        assert sorted(("'noon'" in r, "is late" in r) for r in reasons) == [(0, 1), (1, 0)]
+
+
 @pytest.mark.parametrize("sources", [["*.csv"], ["a.csv", "b.csv"]])
 def test_files_of_the_same_times_are_a_stream_each(desk, sources):
     for part in (MESSAGES[:30], MESSAGES[30:40]):
