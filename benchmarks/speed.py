@@ -40,6 +40,12 @@ def best(work, repeats=5):
     return min(times)
 
 
+def best_in_turns(work, repeats):
+    """Taking turns spreads a slow spell of the machine over all of them."""
+    turns = [{name: best(job, 1) for name, job in work.items()} for _ in range(repeats)]
+    return {name: min(turn[name] for turn in turns) for name in work}
+
+
 def loop(make, values):
     detector = make()
     for value in values:
@@ -68,17 +74,19 @@ def timed(*command):
 def detectors():
     series = np.random.default_rng(0).standard_normal(200_000)
     values = series.tolist()
-    peers = {
-        "PageHinkley": best(lambda: loop(drift.PageHinkley, values)),
-        "ADWIN": best(lambda: loop(drift.ADWIN, values)),
-        "FOCuS": best(lambda: focus_loop(values)),
+    work = {
+        "PageHinkley": lambda: loop(drift.PageHinkley, values),
+        "ADWIN": lambda: loop(drift.ADWIN, values),
+        "FOCuS": lambda: focus_loop(values),
     }
-    rows = dict(peers)
+    names = list(work)
     for name in ("mean", "variance", "shock"):
         make = DETECTORS[name]
         make().update_many(series)  # compiles
-        rows[f"{make.__name__}.update_many"] = best(lambda make=make: make().update_many(series))
-        rows[f"{make.__name__}.update"] = best(lambda make=make: loop(make, values))
+        work[f"{make.__name__}.update_many"] = lambda make=make: make().update_many(series)
+        work[f"{make.__name__}.update"] = lambda make=make: loop(make, values)
+    rows = best_in_turns(work, 7)
+    peers = {name: rows[name] for name in names}
     print(f"| | million a second | × {' | × '.join(peers)} |\n" + "| --- " * 5 + "|")
     for name, seconds in rows.items():
         ratios = " | ".join(f"{peer / seconds:.2f}" for peer in peers.values())
@@ -92,8 +100,11 @@ def replay():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "million.csv")
         frame.to_csv(path, index=False)
-        ours = best(lambda: run(*COMMAND, "replay", path), 2)
-        theirs = best(lambda: run(sys.executable, "-c", FOCUS_LOOP, path), 2)
+        work = {
+            "ours": lambda: run(*COMMAND, "replay", path),
+            "theirs": lambda: run(sys.executable, "-c", FOCUS_LOOP, path),
+        }
+        ours, theirs = best_in_turns(work, 2).values()
     print(f"a million rows: {ours:.1f} s, {ours / theirs:.2f} × pandas and FOCuS ({theirs:.1f} s)")
 
 

@@ -45,7 +45,8 @@ def spread(
     except (OSError, NotImplementedError):  # a sandbox without semaphores
         share.work_here()
         return share.finish()
-    feeders = [threading.Thread(target=share.work_in, args=(pool,)) for _ in range(cores - 1)]
+    # One more than there are workers, so that a task is waiting whenever one of them is done.
+    feeders = [threading.Thread(target=share.work_in, args=(pool,)) for _ in range(cores)]
     try:
         for feeder in feeders:
             feeder.start()

@@ -17,8 +17,9 @@ Thresholds = dict[str, float]
 Submit = Callable[[Callable[[], Thresholds]], Future[Thresholds]]
 
 LONGEST_LAG = 100
-#: A threshold that moved by less than this share has held still: the bootstrap's own noise is 3%.
-_STILL = 0.06
+#: A threshold that moved by less than this share has held still. On unchanging noise, two
+#: bootstraps differ by more about one time in fifteen.
+_STILL = 0.12
 _LONGEST_REST = 32
 
 
