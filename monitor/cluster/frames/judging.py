@@ -71,7 +71,7 @@ class Judge:
         self, stream: str, part: Part, state: BucketState | None
     ) -> tuple[list[Alert], dict[int, str]]:
         if state is not None and stream in state.members:
-            pipeline = saving.load(bytes(state.members[stream].pipeline))
+            pipeline = saving.load(state.members[stream].pipeline())
         else:
             pipeline = Pipeline(stream, self.axis, self.settings)
         kept, reasons = self._sift(pipeline, part)
@@ -83,7 +83,7 @@ class Judge:
         for failure in outcome.failures:
             log.warning(f"{stream}: {failure}")
         if state is not None:
-            state.members[stream] = Member(saving.dump(pipeline))
+            state.members[stream] = Member.of(saving.dump(pipeline))
         return outcome.alerts, reasons
 
     def _sift(self, pipeline: Pipeline, part: Part) -> tuple[np.ndarray, dict[int, str]]:

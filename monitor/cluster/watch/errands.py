@@ -60,7 +60,7 @@ def _reply(errands: list[Any], state: BucketState) -> Reply:
     try:
         state.require_room(name)
         if name in state.members and state.members[name].origin == origin:
-            pipeline = saving.load(bytes(state.members[name].pipeline), trace=True)
+            pipeline = saving.load(state.members[name].pipeline(), trace=True)
         else:
             axis, settings = json.loads(errands[0].terms)
             pipeline = Pipeline(name, TimeAxis(**axis), Settings.parse(**settings), trace=True)
@@ -73,7 +73,7 @@ def _reply(errands: list[Any], state: BucketState) -> Reply:
             times = np.frombuffer(row.times, "<i8")
             values = np.frombuffer(row.values, "<f8").reshape(len(times), -1)
             outcomes.append(pipeline.feed(times[known:].copy(), values[known:].copy()))
-        state.members[name] = Member(saving.dump(pipeline), origin)
+        state.members[name] = Member.of(saving.dump(pipeline), origin)
         return Reply(first, Progress.of(pipeline, outcomes, describe=True))
     except StateError:
         raise

@@ -7,7 +7,7 @@ from shiftwatch.monitor.cluster import state
 from shiftwatch.monitor.cluster.state import BucketState, Member
 
 TERMS = {"detect": ("mean",), "seed": 0}
-MEMBERS = {"é": Member(b"first", 3), "b": Member(b"second")}
+MEMBERS = {"é": Member.of(b"first", 3), "b": Member.of(b"second")}
 SAVED = state.dump(BucketState(TERMS, MEMBERS))
 AFTER_MAGIC = len(b"shiftwatch-bucket")
 
@@ -32,7 +32,14 @@ def test_state_that_cannot_be_used_is_refused(data, words):
 
 
 def test_a_full_bucket_takes_only_the_streams_that_it_has():
-    full = BucketState({}, {str(number): Member(b"") for number in range(state.MOST_STREAMS)})
+    full = BucketState({}, {str(number): Member.of(b"") for number in range(state.MOST_STREAMS)})
     full.require_room("0")
     with pytest.raises(OverflowError, match="more buckets"):
         full.require_room("new")
+
+
+def test_a_pipeline_comes_back_as_it_was_or_is_refused():
+    member = state.load(SAVED, TERMS).members["é"]
+    assert member.pipeline() == b"first"
+    with pytest.raises(StateError, match="damaged"):
+        member._replace(packed=member.packed[:-1]).pipeline()
