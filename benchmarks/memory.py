@@ -13,6 +13,7 @@ import sys
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
+from shiftwatch.monitor.cluster.state import Member
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
@@ -33,16 +34,17 @@ def measure(cadence, streams):
         pipeline.feed(times, rng.standard_normal(LENGTH))
         return pipeline
 
-    saved = len(saving.dump(filled("first", Settings.parse())))
+    saved = Member.of(saving.dump(filled("first", Settings.parse())))
     start, settings = peak(), Settings.parse(recalibrate="never")
     kept = [filled(f"s{k}", settings) for k in range(streams)]
     each = (peak() - start) / len(kept)
-    return f"| {cadence} | {peak() / 1e9:.2f} GB | {each / 1e3:.0f} kB | {saved / 1e3:.0f} kB |"
+    sizes = " | ".join(f"{size / 1e3:.0f} kB" for size in (each, saved.size, len(saved.packed)))
+    return f"| {cadence} | {peak() / 1e9:.2f} GB | {sizes} |"
 
 
 if __name__ == "__main__":
     streams = int(sys.argv[1]) if sys.argv[1:] else 10_000
-    print(f"| Cadence | Process with {streams:,} streams | A stream | Its saved state |")
-    print("| --- " * 4 + "|")
+    print(f"| Cadence | Process with {streams:,} streams | A stream | Its saved state | On Spark |")
+    print("| --- " * 5 + "|")
     with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=1) as pool:
         print(*pool.starmap(measure, [(cadence, streams) for cadence in CADENCES], 1), sep="\n")

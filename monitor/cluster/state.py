@@ -17,7 +17,7 @@ import pyarrow as pa
 from shiftwatch.detectors import StateError
 
 VERSION = 1
-#: About 55 MB with the default detectors. Spark moves a bucket's state whole.
+#: About 60 MB with the default detectors. Spark moves a bucket's state whole.
 MOST_STREAMS = 1024
 _MAGIC = b"shiftwatch-bucket"
 _HEADER = struct.Struct("<HII")
