@@ -85,7 +85,7 @@ def measure(
     )
 
     def alerts(pipeline: Pipeline, values: Floats) -> list[int]:
-        first = pipeline.n_seen
+        first = pipeline.observations
         raised = pipeline.feed(np.arange(first, first + len(values)), values).alerts
         new = {alert.id: alert.detected_index - first for alert in raised}
         return [index for index in new.values() if index >= 0]
@@ -121,16 +121,16 @@ def measure(
 
 def _noise(name: str, stream: StreamRun) -> tuple[Floats, float]:
     """The prepared series less its confirmed changes, standardised; and its latest deviation."""
-    series = np.full(stream.n_seen, np.nan)
+    series = np.full(stream.observations, np.nan)
     for trace in stream.traces:
         if trace.transform != stream.traces[-1].transform:
             continue
         series[trace.first_index : trace.first_index + len(trace.prepared)] = trace.prepared
     confirmed = [alert for alert in stream.alerts.values() if alert.status == "confirmed"]
     series[[alert.began_index for alert in confirmed if alert.detector == "shock"]] = np.nan
-    start = max(stream.n_seen - _MOST, 0)
+    start = max(stream.observations - _MOST, 0)
     starts = {a.began_index for a in confirmed if a.detector != "shock" and a.began_index > start}
-    regimes = [series[a:b] for a, b in pairwise([start, *sorted(starts), stream.n_seen])]
+    regimes = [series[a:b] for a, b in pairwise([start, *sorted(starts), stream.observations])]
     regimes = [despike(r[np.isfinite(r)]) for r in regimes if np.isfinite(r).sum() > 8]
     regimes = [regime for regime in regimes if deviation(regime)]
     if sum(map(len, regimes)) < FEWEST:

@@ -37,7 +37,7 @@ class StreamRun:
     calibrations: list[Calibration] = field(default_factory=list)
     batches: list[Batch] = field(default_factory=list)
     traces: list[Trace] = field(default_factory=list)
-    n_seen: int = 0
+    observations: int = 0
     state: str = "learning"
     #: Observations per false alert.
     arl: float = 0.0
@@ -144,7 +144,7 @@ def replay_reading(
             partial(replay_streams, settings=settings, keep_series=keep_series),
             parcels_of(batches),
             cores,
-            lambda result: progress(sum(stream.n_seen for stream in result.values())),
+            lambda result: progress(sum(stream.observations for stream in result.values())),
         )
         streams = {name: stream for result in results for name, stream in result.items()}
     return run_of(streams, reading.notes, settings)
@@ -189,7 +189,7 @@ def replay_streams(
                 part = slice(start, start + _PROGRESS_STEP)
                 stream.take(pipeline.feed(batch.times[part], batch.values[part]))
                 progress(len(batch.times[part]))
-        stream.preparation, stream.n_seen = pipeline.describe(), pipeline.n_seen
+        stream.preparation, stream.observations = pipeline.describe(), pipeline.observations
         stream.state, stream.arl = pipeline.state, pipeline.arl
     return streams
 

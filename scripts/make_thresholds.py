@@ -25,9 +25,9 @@ def run_length(name, threshold, rng):
     detector = DETECTORS[name]()
     detector.threshold = threshold
     alarms = 0
-    while alarms < ALARMS and detector.n_seen < OBSERVATIONS:
+    while alarms < ALARMS and detector.observations < OBSERVATIONS:
         alarms += len(detector.update_many(rng.standard_normal(BATCH)))
-    return detector.n_seen / max(alarms, 1), alarms
+    return detector.observations / max(alarms, 1), alarms
 
 
 def thresholds(name):

@@ -52,7 +52,7 @@ class Detector(base.DriftAndWarningDetector):
     ----------
     change
         The latest `Change`, or None before the first alarm.
-    n_seen
+    observations
         Observations taken so far.
     """
 
@@ -92,21 +92,21 @@ class Detector(base.DriftAndWarningDetector):
         self.seed = seed
         self.recalibrate_every = recalibrate_every
         self.change: Change | None = None
-        self.n_seen = 0
+        self.observations = 0
         self._alarms: list[Alarm] = []
         self._allocate(self.columns_taken[0])
 
     def update(self, x: Any) -> None:
         """Take one observation. NaN or infinity raises `DataError` and changes nothing."""
         if (
-            self.n_seen < self._plain_until
+            self.observations < self._plain_until
             and isinstance(x, _PLAIN)
             and _LOWEST_PLAIN < x < _HIGHEST_PLAIN
         ):
             memory = self._memory
             memory.slot[0] = x
             statistic = self._run_unchecked(memory.buffer, memory.row, _NO_TRACE)[1]
-            self.n_seen += 1
+            self.observations += 1
             if statistic > self._warning_level or self._drift_detected or self._warning_detected:
                 self._judge(statistic)
         else:
@@ -137,10 +137,10 @@ class Detector(base.DriftAndWarningDetector):
         Confirmed changes are taken out of the history first. Nothing happens while the history
         is short or constant.
         """
-        if self.n_seen < _SHORTEST_HISTORY:
+        if self.observations < _SHORTEST_HISTORY:
             return
-        rng = np.random.default_rng([self.seed, self.n_seen])
-        count_alarms = self._bootstrap(self._memory.window(self.n_seen), rng)
+        rng = np.random.default_rng([self.seed, self.observations])
+        count_alarms = self._bootstrap(self._memory.window(self.observations), rng)
         if count_alarms is not None:
             start, extrapolation = self._starting_threshold(), self._extrapolation()
             factor = extrapolation.undo(self.threshold / start)
@@ -153,8 +153,10 @@ class Detector(base.DriftAndWarningDetector):
         The data that raised an alarm were picked for looking unusual, and would confirm anything.
         `until` leaves out the observations from that index on, for at most the latest 256.
         """
-        end = self.n_seen if until is None else until
-        require_count("until", end, max(self.n_seen - LONGEST_LOOK_BACK, 0), self.n_seen)
+        end = self.observations if until is None else until
+        require_count(
+            "until", end, max(self.observations - LONGEST_LOOK_BACK, 0), self.observations
+        )
         window = self._memory.window(end)
         for position, alarm in enumerate(self._alarms):
             if alarm.change == change and window.first <= change.detected_index < end:
@@ -163,7 +165,7 @@ class Detector(base.DriftAndWarningDetector):
 
     def test(self) -> "Result":
         """The offline test that matches this detector, on the window it keeps."""
-        return self._test(self._memory.window(self.n_seen).rows)
+        return self._test(self._memory.window(self.observations).rows)
 
     def dump(self) -> bytes:
         """The whole state as versioned bytes, for `shiftwatch.detectors.load`."""
@@ -233,7 +235,7 @@ class Detector(base.DriftAndWarningDetector):
         name = type(self).__name__
         rows = cast(Floats, x) if _is_ready(x) else as_numbers(x, f"the input of {name}")
         low, high = self.columns_taken
-        if self.n_seen:
+        if self.observations:
             low = high = self._memory.columns
         if rows.ndim == 1:
             rows = rows.reshape(len(rows), 1 if len(rows) else low)
@@ -241,7 +243,7 @@ class Detector(base.DriftAndWarningDetector):
             wanted = self._wanted(low, high)
             raise DataError(f"{name} takes {wanted} an observation, not the shape {rows.shape}.")
         if not np.isfinite(rows).all():
-            index = self.n_seen + int(np.isfinite(rows).all(axis=1).argmin())
+            index = self.observations + int(np.isfinite(rows).all(axis=1).argmin())
             raise DataError(
                 f"observation {index} is NaN or infinite, and {name} took nothing from this call; "
                 "leave missing values out."
@@ -257,38 +259,38 @@ class Detector(base.DriftAndWarningDetector):
         done = 0
         while done < len(rows):
             pause = self._next_pause()
-            stop = done + min(len(rows), pause - self.n_seen)
-            if self.n_seen < WARM_UP:
+            stop = done + min(len(rows), pause - self.observations)
+            if self.observations < WARM_UP:
                 taken = self._warm_up(rows[done:stop])
                 trace[done : done + taken] = statistic = 0.0
             else:
                 taken, statistic = self._run(self._memory.buffer, rows[done:stop], trace[done:stop])
-                self.n_seen += taken
+                self.observations += taken
             done += taken
             self._judge(statistic)
             if self._drift_detected and self.change is not None:
                 changes.append(self.change)
-            if self.n_seen == pause:
+            if self.observations == pause:
                 self._pause()
-        plain = self.n_seen >= WARM_UP and self._memory.columns == 1
+        plain = self.observations >= WARM_UP and self._memory.columns == 1
         self._plain_until = self._next_pause() - 1 if plain else 0
         return changes
 
     def _next_pause(self) -> int:
         """The next count of observations at which there is work to do outside the kernel."""
         every = self.recalibrate_every or 2**62
-        return (self.n_seen // every + 1) * every
+        return (self.observations // every + 1) * every
 
     def _pause(self) -> None:
-        if self.recalibrate_every and self.n_seen % self.recalibrate_every == 0:
+        if self.recalibrate_every and self.observations % self.recalibrate_every == 0:
             self.recalibrate()
 
     def _warm_up(self, rows: Floats) -> int:
         memory = self._memory
-        rows = rows[: WARM_UP - self.n_seen]
-        memory.rows[self.n_seen : self.n_seen + len(rows)] = rows
-        self.n_seen += len(rows)
-        if self.n_seen == WARM_UP:
+        rows = rows[: WARM_UP - self.observations]
+        memory.rows[self.observations : self.observations + len(rows)] = rows
+        self.observations += len(rows)
+        if self.observations == WARM_UP:
             first = memory.rows[:WARM_UP].copy()
             self._choose_units(first)
             self._prime(first)
@@ -319,8 +321,8 @@ class Detector(base.DriftAndWarningDetector):
         over = statistic > self._threshold
         self._drift_detected = False
         self._warning_detected = statistic > self._warning_level and not over
-        if over and (alarm := self._explain(self._memory.window(self.n_seen), statistic)):
-            oldest = self.n_seen - HISTORY
+        if over and (alarm := self._explain(self._memory.window(self.observations), statistic)):
+            oldest = self.observations - HISTORY
             self._alarms = [a for a in self._alarms if a.change.detected_index >= oldest] + [alarm]
             self.change = alarm.change
             self._drift_detected = True

@@ -85,13 +85,13 @@ class Memory:
     def __setstate__(self, buffer: Bytes) -> None:
         self.buffer[:] = buffer
 
-    def to_bytes(self, n_seen: int) -> bytes:
+    def to_bytes(self, observations: int) -> bytes:
         """The buffer, less the parts of the rings that are still empty."""
-        return b"".join(self._in_use(n_seen))
+        return b"".join(self._in_use(observations))
 
-    def restore(self, data: bytes, n_seen: int) -> None:
+    def restore(self, data: bytes, observations: int) -> None:
         """Take what `to_bytes` gave. The kernel finds its way by the head's sizes, unchecked."""
-        parts = self._in_use(n_seen)
+        parts = self._in_use(observations)
         edges = [0, *accumulate(map(len, parts))]
         if len(data) != edges[-1]:
             raise ValueError("its size is not that of its class")
@@ -109,7 +109,7 @@ class Memory:
     def _parts(self) -> list[Bytes]:
         return [self.buffer[start:stop] for start, stop in pairwise(self._edges)]
 
-    def _in_use(self, n_seen: int) -> list[memoryview]:
+    def _in_use(self, observations: int) -> list[memoryview]:
         head, scans, *rings, own = self._parts()
-        rings = [ring[: len(ring) // HISTORY * n_seen] for ring in rings]
+        rings = [ring[: len(ring) // HISTORY * observations] for ring in rings]
         return [part.data for part in (head, scans, *rings, own)]

@@ -27,12 +27,12 @@ def dump(detector: "Detector") -> bytes:
         "class": kind.__name__,
         "parameters": {name: getattr(detector, name) for name in _parameters(kind)},
         "columns": detector._memory.columns,
-        "n_seen": detector.n_seen,
+        "n_seen": detector.observations,
         "flags": [detector.drift_detected, detector.warning_detected],
         "alarms": [asdict(alarm) for alarm in detector._alarms],
     }
     text = json.dumps(description, default=lambda number: number.item())
-    return wrap("detector", VERSION, text, detector._memory.to_bytes(detector.n_seen))
+    return wrap("detector", VERSION, text, detector._memory.to_bytes(detector.observations))
 
 
 def load(data: bytes) -> "Detector":
@@ -60,8 +60,8 @@ def _restore(description: dict[str, Any], buffer: bytes) -> "Detector":
     detector._checked(np.zeros((0, min(columns, 1000))))
     if columns != detector._memory.columns:
         detector._allocate(columns)
-    detector.n_seen = int(description["n_seen"])
-    detector._memory.restore(buffer, detector.n_seen)
+    detector.observations = int(description["n_seen"])
+    detector._memory.restore(buffer, detector.observations)
     if not detector._is_sound():
         raise ValueError("its layout is not that of its class")
     detector.threshold = detector._memory.head["threshold"]

@@ -88,8 +88,8 @@ class SequentialCusum(ScanningDetector):
         own = self._memory.own
         if own["regime"] < 2 * self.training or own["deviation"] <= _CONSTANT:
             return
-        rng = np.random.default_rng([self.seed, self.n_seen])
-        for model in self._sieves(self._memory.window(self.n_seen)):
+        rng = np.random.default_rng([self.seed, self.observations])
+        for model in self._sieves(self._memory.window(self.observations)):
             sums = model.draw(_REPLICATES * self.training, rng).reshape(_REPLICATES, -1).sum(axis=1)
             factor = sums.std() / np.sqrt(self.training) / own["deviation"]
             self.threshold = self._starting_threshold() * max(factor, self._SMALLEST_FACTOR)
@@ -107,14 +107,16 @@ class SequentialCusum(ScanningDetector):
         self._memory.own["training"], self._memory.own["gamma"] = self.training, self.gamma
 
     def _next_pause(self) -> int:
-        regime = int(self._memory.own["regime"]) if self.n_seen >= WARM_UP else self.n_seen
-        trained = self.n_seen + self.training - regime
+        regime = (
+            int(self._memory.own["regime"]) if self.observations >= WARM_UP else self.observations
+        )
+        trained = self.observations + self.training - regime
         return min(super()._next_pause(), trained if regime < self.training else 2**62)
 
     def _pause(self) -> None:
         own = self._memory.own
         if own["regime"] == self.training:
-            values = self._memory.window(self.n_seen).features[-self.training :, 0]
+            values = self._memory.window(self.observations).features[-self.training :, 0]
             # The higher the threshold, the more of its crossings come from a variance put too low.
             self.threshold = self._starting_threshold()
             model = fit_sieve(values).cautious(_CAUTION * self.threshold)

@@ -68,13 +68,13 @@ class Pipeline:
         self.bank = Bank({}, 0)
 
     @property
-    def n_seen(self) -> int:
+    def observations(self) -> int:
         return self.history.end
 
     @property
     def state(self) -> str:
         """One of learning, steady, warning, and changed: an alert is open or newly confirmed."""
-        recent = self.n_seen - min(_LATELY, self.n_seen // 4)
+        recent = self.observations - min(_LATELY, self.observations // 4)
         for event in self.ledger.events:
             fresh = event.status == "confirmed" and event.detected_index >= recent
             if fresh or event.status == "provisional":
@@ -107,10 +107,14 @@ class Pipeline:
     def recalibrate(self) -> None:
         """Start a bootstrap, unless one is running or nothing is new. See `collect`."""
         recalibration = self.recalibration
-        if recalibration.running is None and recalibration.started_at < self.n_seen:
+        if recalibration.running is None and recalibration.started_at < self.observations:
             by_wall_clock = self.live and self.schedule.count is None
-            lag = LONGEST_LAG if by_wall_clock else (self.n_seen - recalibration.started_at) // 10
-            recalibration.start(self.bank.detectors, self.n_seen, self.submit, lag=lag)
+            lag = (
+                LONGEST_LAG
+                if by_wall_clock
+                else (self.observations - recalibration.started_at) // 10
+            )
+            recalibration.start(self.bank.detectors, self.observations, self.submit, lag=lag)
 
     def collect(self) -> Outcome:
         """Under a timed schedule, put a finished bootstrap in force without waiting for data."""
@@ -123,7 +127,7 @@ class Pipeline:
         """Raise `DataError` if `feed` would refuse these rows."""
         if not len(rows):
             return
-        previous = self.history.time(self.n_seen - 1) if self.n_seen else times[0]
+        previous = self.history.time(self.observations - 1) if self.observations else times[0]
         if times[0] < previous or (len(times) > 1 and (times[1:] < times[:-1]).any()):
             raise DataError(f"the times of {self.stream} go backwards; feed them in order.")
         logs = self.settings.transform in ("log", "log-return")
@@ -137,9 +141,9 @@ class Pipeline:
             raise DataError(f"{name} is {value:g} at {self.axis.label(times[row])}; {cause}.")
 
     def _gather(self, times: Integers, rows: Floats, outcome: Outcome) -> int:
-        count = min(len(rows), CHECKPOINTS[0] - self.n_seen)
+        count = min(len(rows), CHECKPOINTS[0] - self.observations)
         self.history.append(times[:count], rows[:count])
-        if self.n_seen == CHECKPOINTS[0]:
+        if self.observations == CHECKPOINTS[0]:
             names, first = [self.stream, *self.settings.regressors], self.history.last(KEPT)
             try:
                 self.arl = self._budget()
@@ -158,12 +162,12 @@ class Pipeline:
         self, preparation: Preparation, times: Integers, rows: Floats, outcome: Outcome
     ) -> int:
         """Do what is due before the first of these rows, then take rows until more is due."""
-        clock = preparation.clock(times, self.n_seen)
+        clock = preparation.clock(times, self.observations)
         count = preparation.rows_fit_for_logs(rows)
         if clock[0] >= preparation.next_refit or not count:
             plan = preparation.plan
             if clock[0] >= preparation.next_refit:
-                preparation.refit(clock[0], self.n_seen, *self._recent(preparation, KEPT))
+                preparation.refit(clock[0], self.observations, *self._recent(preparation, KEPT))
             preparation.give_up_logs(rows[0])
             self._follow(preparation, plan, outcome)
             count = preparation.rows_fit_for_logs(rows)
@@ -171,33 +175,33 @@ class Pipeline:
             count = min(count, max(int(np.searchsorted(clock, preparation.next_refit)), 1))
         if self.schedule.is_timed and not self.live:
             count = min(count, self._follow_data_time(times))
-        if self.n_seen >= self.recalibration.due:
+        if self.observations >= self.recalibration.due:
             self._finish_recalibration(outcome)
-        count = min(count, int(self._next_stop(preparation)) - self.n_seen)
+        count = min(count, int(self._next_stop(preparation)) - self.observations)
 
         self.history.append(times[:count], rows[:count])
         changes = self._detect(preparation, *self._recent(preparation, count + 1), outcome)
         preparation.learn(clock[:count], rows[:count])
         if changes or self.ledger.events:
             known = len(outcome.alerts)
-            self._desk(preparation, outcome).take(changes, self.n_seen)
+            self._desk(preparation, outcome).take(changes, self.observations)
             if any(alert.status == "confirmed" for alert in outcome.alerts[known:]):
                 self.recalibration.wake()
 
         prompted = (
-            preparation.is_undecided and self.n_seen % _PROMPT == 0 and self._alarmed_lately()
+            preparation.is_undecided and self.observations % _PROMPT == 0 and self._alarmed_lately()
         )
-        if self.n_seen in CHECKPOINTS or prompted:
+        if self.observations in CHECKPOINTS or prompted:
             plan, was_undecided = preparation.plan, preparation.is_undecided
             preparation.reconsider(*self._recent(preparation, KEPT))
             outcome.newly_prepared |= was_undecided != preparation.is_undecided
             self._follow(preparation, plan, outcome)
-        if self.schedule.count and self.n_seen % self.schedule.count == 0:
+        if self.schedule.count and self.observations % self.schedule.count == 0:
             self.recalibrate()
         return count
 
     def _next_stop(self, preparation: Preparation) -> float:
-        n = self.n_seen
+        n = self.observations
         stops = [n + LONGEST_LOOK_BACK, self.recalibration.due]
         if n < CHECKPOINTS[-1]:
             stops.append(CHECKPOINTS[bisect.bisect(CHECKPOINTS, n)])
@@ -208,7 +212,7 @@ class Pipeline:
         return min(stops)
 
     def _alarmed_lately(self) -> bool:
-        return bool(self.held) and self.held[-1].alarm_index >= self.n_seen - 4 * _PROMPT
+        return bool(self.held) and self.held[-1].alarm_index >= self.observations - 4 * _PROMPT
 
     def _follow_data_time(self, times: Integers) -> int:
         """Recalibrate if the schedule has fired; count the times before it next does."""
@@ -230,8 +234,8 @@ class Pipeline:
         except Exception as error:  # monitoring matters more than a fresh threshold
             outcome.failures.append(f"recalibration failed, so the thresholds stay: {error!r}")
         else:
-            tick = self.history.time(self.n_seen - 1)
-            outcome.calibrations.append(Calibration(self.n_seen, tick, moved))
+            tick = self.history.time(self.observations - 1)
+            outcome.calibrations.append(Calibration(self.observations, tick, moved))
 
     def _budget(self) -> float:
         """Observations per false alert. A duration is converted at the rate seen so far."""
@@ -255,20 +259,20 @@ class Pipeline:
             self.arl = arl
             self._start_detectors(preparation, outcome)
         elif self.held and not preparation.is_undecided:
-            self._desk(preparation, outcome).release(self.n_seen)
+            self._desk(preparation, outcome).release(self.observations)
 
     def _start_detectors(self, preparation: Preparation, outcome: Outcome) -> None:
         """Start afresh, and go over the kept observations as they are now prepared."""
         clock, rows = self._recent(preparation, KEPT)
         if not any(preparer.takes_steps for preparer in preparation.preparers):
             clock, rows = np.r_[clock[:1], clock], np.r_[rows[:1], rows]  # needs no predecessor
-        offset = self.n_seen - len(rows) + 1
+        offset = self.observations - len(rows) + 1
         self.bank = Bank.start(self.settings.detect, self.arl, self.settings.seed, offset)
         self.recalibration.abandon()
         for preparer in preparation.preparers:
             preparer.rewind()
         changes = self._detect(preparation, clock, rows, outcome)
-        self._desk(preparation, outcome).carry_over(changes, self.n_seen)
+        self._desk(preparation, outcome).carry_over(changes, self.observations)
         outcome.newly_prepared = True
 
     def _detect(
@@ -280,7 +284,7 @@ class Pipeline:
         changes = self.bank.feed(prepared, statistics if self.trace else None)
         if self.trace:
             trace = Trace(
-                first_index=self.n_seen - len(prepared.table),
+                first_index=self.observations - len(prepared.table),
                 times=self.history.last(len(prepared.table))[0].copy(),
                 prepared=prepared.evened,
                 statistics=statistics,
@@ -292,7 +296,7 @@ class Pipeline:
 
     def _recent(self, preparation: Preparation, count: int) -> tuple[Floats, Floats]:
         times, rows = self.history.last(count)
-        return preparation.clock(times, self.n_seen - len(times)), rows
+        return preparation.clock(times, self.observations - len(times)), rows
 
     def _desk(self, preparation: Preparation, outcome: Outcome) -> Desk:
         parts = self.history, preparation, self.bank, self.ledger, self.held

@@ -92,10 +92,10 @@ class Preparation:
         for column, preparer in enumerate(self.preparers):
             preparer.reconsider(clock, rows[:, column])
 
-    def refit(self, now: float, n_seen: int, clock: Floats, rows: Floats) -> None:
+    def refit(self, now: float, observations: int, clock: Floats, rows: Floats) -> None:
         for column, preparer in enumerate(self.preparers):
             had_mean = [cycle.has_mean for cycle in preparer.season.cycles]
-            preparer.season.refit(now, n_seen)
+            preparer.season.refit(now, observations)
             if had_mean != [cycle.has_mean for cycle in preparer.season.cycles]:
                 # A season looks like wandering, so the earlier verdict is void.
                 preparer.reconsider(clock, rows[:, column], afresh=True)

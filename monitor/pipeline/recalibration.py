@@ -44,9 +44,9 @@ class Recalibration:
     running: Future[Thresholds] | None = None
 
     def start(
-        self, detectors: dict[str, Detector], n_seen: int, submit: Submit, *, lag: int
+        self, detectors: dict[str, Detector], observations: int, submit: Submit, *, lag: int
     ) -> None:
-        self.started_at = n_seen
+        self.started_at = observations
         copies = {}
         for name, detector in detectors.items():
             rest = self.rests.setdefault(name, [1, 1])
@@ -60,7 +60,7 @@ class Recalibration:
             return {name: detector.threshold for name, detector in copies.items()}
 
         if copies:
-            self.running, self.due = submit(bootstrap), n_seen + min(lag, LONGEST_LAG)
+            self.running, self.due = submit(bootstrap), observations + min(lag, LONGEST_LAG)
 
     def finish(self, detectors: dict[str, Detector], *, backs_off: bool) -> Thresholds:
         """Wait for the bootstrap and move the thresholds."""

@@ -75,10 +75,10 @@ class Season:
         for cycle in self.cycles:
             cycle.add(clock, values)
 
-    def refit(self, now: float, n_seen: int) -> None:
+    def refit(self, now: float, observations: int) -> None:
         """Refit the cycles that are due at `now`, the time of an observation not yet added."""
         self.trend_clock, self.trend_level = now, float(self.trend(np.array([now]))[0])
-        pause = now / n_seen * min(n_seen / 8, _LONGEST_PAUSE)
+        pause = now / observations * min(observations / 8, _LONGEST_PAUSE)
         for cycle in self.cycles:
             if now >= cycle.next_refit:
                 cycle.refit(now, pause)

@@ -82,7 +82,7 @@ class LocalStream(LiveStream):
                 pipeline = saving.load(snapshot, live=True, submit=submit)
             except StateError as error:
                 raise StoreError(f"{store.path}, stream {saved.name}: {error}") from None
-        super().__init__(saved, watch, store, pipeline.n_seen)
+        super().__init__(saved, watch, store, pipeline.observations)
         self.pipeline, self._judged_before = pipeline, saved.judged
         self._outcomes: list[Outcome] = []
         # A firing that fell while the service was down is made up for.
@@ -99,7 +99,7 @@ class LocalStream(LiveStream):
 
     def advance(self) -> bool:
         pipeline = self.pipeline
-        if (behind := self._judged_before - pipeline.n_seen) > 0:
+        if (behind := self._judged_before - pipeline.observations) > 0:
             # What came of the observations since the snapshot is stored already.
             count = int(min(behind, self._room()))
             self._feed(count)
@@ -109,7 +109,7 @@ class LocalStream(LiveStream):
             if (outcome := pipeline.collect()).calibrations or outcome.failures:
                 self._outcomes.append(outcome)
                 return True
-            if self.wants_recalibration and pipeline.n_seen >= self.history:
+            if self.wants_recalibration and pipeline.observations >= self.history:
                 self.wants_recalibration = False
                 pipeline.recalibrate()
         count = int(min(self.backlog, _OBSERVATIONS_A_TURN, self._room()))
@@ -121,9 +121,9 @@ class LocalStream(LiveStream):
         """Take a snapshot, unless that would mean waiting for a bootstrap."""
         running = self.pipeline.recalibration.running
         if running is None or running.done():
-            self._store.save_snapshot(self.id, self.n_seen, saving.dump(self.pipeline))
+            self._store.save_snapshot(self.id, self.observations, saving.dump(self.pipeline))
             self._store.set_preparation(self.id, self.pipeline.describe())
-            self._saved_at, self._wants_saving = self.n_seen, False
+            self._saved_at, self._wants_saving = self.observations, False
 
     def _checker(self) -> Pipeline:
         return self.pipeline
@@ -137,7 +137,7 @@ class LocalStream(LiveStream):
 
     def _room(self) -> float:
         """How many observations the pipeline can take without waiting for a bootstrap."""
-        seen, recalibration = self.pipeline.n_seen, self.pipeline.recalibration
+        seen, recalibration = self.pipeline.observations, self.pipeline.recalibration
         room = math.inf
         if recalibration.running is not None:
             # One more puts the result in force, which is the moment for a snapshot.

@@ -30,7 +30,7 @@ class Progress:
     """What came of some observations, and where they have left their pipeline."""
 
     outcomes: list[Outcome]
-    n_seen: int
+    observations: int
     state: str
     last_tick: int
     sparkline: Floats
@@ -43,7 +43,7 @@ class Progress:
         describe |= any(outcome.newly_prepared for outcome in outcomes)
         preparation = pipeline.describe() if describe else []
         latest = int(ticks[-1]), rows[:, 0].copy()
-        return cls(outcomes, pipeline.n_seen, pipeline.state, *latest, preparation)
+        return cls(outcomes, pipeline.observations, pipeline.state, *latest, preparation)
 
 
 class LiveStream(ABC):
@@ -54,8 +54,8 @@ class LiveStream(ABC):
         self.history, self.is_silent = saved.history, saved.silent
         self.arrived_at = saved.arrived_at
         self._store, self._width = store, 1 + len(watch.settings.regressors)
-        #: The observations that wait are those from the index `n_seen` on.
-        self.n_seen = self._saved_at = start
+        #: The observations that wait are those from the index `observations` on.
+        self.observations = self._saved_at = start
         self._times, self._rows = store.logged_since(self.id, self._width, start)
         self._last_tick = saved.last_tick
         self._next_look = 0.0
@@ -94,7 +94,7 @@ class LiveStream(ABC):
 
     @property
     def unsaved(self) -> int:
-        return self.n_seen - self._saved_at
+        return self.observations - self._saved_at
 
     @property
     def last_time(self) -> str:
@@ -108,7 +108,7 @@ class LiveStream(ABC):
             history -= sum(row < history for row in refused)
             times, rows = np.delete(times, list(refused)), np.delete(rows, list(refused), axis=0)
         if len(times):
-            first = self.n_seen + self.backlog
+            first = self.observations + self.backlog
             if history:
                 self.history = first + history
             self._unlogged.append((first, times, rows))
@@ -144,7 +144,12 @@ class LiveStream(ABC):
             store.set_preparation(self.id, progress.preparation)
         self._last_tick = tick = progress.last_tick
         store.set_progress(
-            self.id, progress.n_seen, progress.state, tick, self.arrived_at, progress.sparkline
+            self.id,
+            progress.observations,
+            progress.state,
+            tick,
+            self.arrived_at,
+            progress.sparkline,
         )
         # Streams that arrive in step would otherwise all be saved in the same commit.
         if self._wants_saving or self.unsaved >= _OBSERVATIONS_A_SAVE + self.id * 37 % 1024:
@@ -153,7 +158,7 @@ class LiveStream(ABC):
 
     def is_overdue(self, now: float, pause: float) -> bool:
         wait, rate = now - self.arrived_at, self.axis.ticks_per_second
-        if self.backlog or not self.n_seen:
+        if self.backlog or not self.observations:
             return False
         if self.watch.silence is not None:
             return wait > self.watch.silence
@@ -166,7 +171,7 @@ class LiveStream(ABC):
 
     def _pass(self, count: int) -> None:
         """So many of the observations that waited have been judged."""
-        self.n_seen += count
+        self.observations += count
         self._times, self._rows = self._times[count:], self._rows[count:]
         if not self.backlog:  # an empty view would keep the whole array alive
             self._times, self._rows = self._times.copy(), self._rows.copy()

@@ -165,4 +165,4 @@ def test_river_retrains_with_it(name):
             [model.learn_one(x, y) for x, y in rows]
     else:
         [model.learn_one(x, y) for x, y in rows]
-        assert detector.n_seen > 290
+        assert detector.observations > 290

@@ -19,7 +19,7 @@ def test_every_detector_has_a_saved_state():
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_it_opens_whole_and_carries_on(path):
     detector = detectors.load(path.read_bytes())
-    assert (type(detector), detector.arl, detector.n_seen) == (DETECTORS[path.stem], 500, 40)
+    assert (type(detector), detector.arl, detector.observations) == (DETECTORS[path.stem], 500, 40)
     kept = detector._memory.window(40).rows[:, 0]
     assert kept == pytest.approx(np.random.default_rng(0).standard_normal(40).round(1))
 

@@ -78,7 +78,7 @@ def replay(
     print_alerts(run.alerts, output_format, name_streams=len(streams_of(run)) > 1)
     statuses = Counter(alert.status for alert in run.alerts)
     tally = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
-    seen = sum(stream.n_seen for stream in streams_of(run).values())
+    seen = sum(stream.observations for stream in streams_of(run).values())
     note(f"{seen:,} observations; alerts: {tally or 'none'}")
     if report is not None:
         from shiftwatch.monitor.web.report import write_run_report

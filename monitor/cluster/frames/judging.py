@@ -92,8 +92,8 @@ class Judge:
             "the time is missing": ~part.has_time,
             "the value is missing, or is not a number": np.isnan(part.rows).any(axis=1),
         }
-        if pipeline.n_seen:
-            last = pipeline.history.time(pipeline.n_seen - 1)
+        if pipeline.observations:
+            last = pipeline.history.time(pipeline.observations - 1)
             faults[f"it is late: the stream has reached {self.axis.iso(last)}"] = part.times < last
             faults["it is a duplicate of a row of an earlier batch"] = _repeats(
                 pipeline, part, last

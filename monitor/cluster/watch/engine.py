@@ -177,25 +177,25 @@ class SparkStream(LiveStream):
             if isinstance(progress := reply.result, Exception):
                 raise progress
             # Otherwise it is a batch that was stored, and that Spark has run again.
-            if progress.n_seen > self.n_seen:
-                if progress.n_seen > self.n_seen + self.backlog:
+            if progress.observations > self.observations:
+                if progress.observations > self.observations + self.backlog:
                     raise SettingsError(
                         "the checkpoint is newer than the state file; restore both from one backup."
                     )
-                if reply.first > self.n_seen:
+                if (unstored := reply.first - self.observations) > 0:
                     progress.outcomes[0].failures.append(
-                        f"Spark judged {reply.first - self.n_seen:,} observations while their "
+                        f"Spark judged {unstored:,} observations while their "
                         "source was not watched, so any alerts among them are lost"
                     )
-                self._pass(progress.n_seen - self.n_seen)
+                self._pass(progress.observations - self.observations)
                 self._unstored = progress
         if self.backlog:
             self._offer(self)
         return reply is not None
 
     def save(self) -> None:
-        self._store.apply_retention(self.id, self.n_seen)
-        self._saved_at, self._wants_saving = self.n_seen, False
+        self._store.apply_retention(self.id, self.observations)
+        self._saved_at, self._wants_saving = self.observations, False
 
     def _checker(self) -> Pipeline:
         return Pipeline(self.name, self.axis, self.watch.settings)
@@ -205,4 +205,4 @@ class SparkStream(LiveStream):
         return progress
 
     def _recent_ticks(self, count: int) -> Integers:
-        return self._store.ticks_since(self.id, self._width, max(self.n_seen - count, 0))
+        return self._store.ticks_since(self.id, self._width, max(self.observations - count, 0))

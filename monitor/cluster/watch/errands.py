@@ -39,7 +39,7 @@ def errand(stream: LiveStream, times: Integers, rows: Floats, bucket: int) -> di
         "stream": stream.name,
         "origin": stream.id,
         "terms": json.dumps([asdict(stream.axis), asdict(stream.watch.settings)]),
-        "first": stream.n_seen,
+        "first": stream.observations,
         "times": times.astype("<i8", copy=False).tobytes(),
         "values": rows.astype("<f8", copy=False).tobytes(),
     }
@@ -64,9 +64,9 @@ def _reply(errands: list[Any], state: BucketState) -> Reply:
         else:
             axis, settings = json.loads(errands[0].terms)
             pipeline = Pipeline(name, TimeAxis(**axis), Settings.parse(**settings), trace=True)
-        first, outcomes = pipeline.n_seen, []
+        first, outcomes = pipeline.observations, []
         for row in errands:
-            if (known := pipeline.n_seen - row.first) < 0:
+            if (known := pipeline.observations - row.first) < 0:
                 raise SettingsError(
                     "the checkpoint is older than the state file; restore both from one backup."
                 )

@@ -42,7 +42,7 @@ def summary_content(summary: Summary) -> Json:
         "name": summary.name,
         "state": summary.state,
         "problem": summary.problem,
-        "observations": summary.n_seen,
+        "observations": summary.observations,
         "value": float(summary.recent[-1]) if has_data else None,
         "reading": _reading(summary.recent[-1]) if has_data else None,
         "time": summary.axis.label(summary.last_tick or 0) if has_data else None,
@@ -115,7 +115,7 @@ def _sparkline(summary: Summary) -> Json:
     span = float(np.ptp(values))
     heights = 100 * (values.max() - values[kept]) / span if span else np.full(len(kept), 50)
     points = np.column_stack([kept * step, heights]).round().astype(int)
-    began = alert.began_index - (summary.n_seen - len(values)) if alert else -1
+    began = alert.began_index - (summary.observations - len(values)) if alert else -1
     return {
         "points": " ".join(map(str, points.ravel().tolist())),
         "mark": round(began * step) if 0 <= began < len(values) else None,

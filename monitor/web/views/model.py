@@ -35,7 +35,7 @@ class Summary:
     name: str
     state: str
     axis: TimeAxis
-    n_seen: int
+    observations: int
     last_tick: int | None
     recent: Floats
     #: The latest that is not retracted.

@@ -17,7 +17,7 @@ def record_of(name: str, stream: StreamRun) -> Record:
         name=name,
         state=stream.state,
         axis=stream.batches[0].axis,
-        n_seen=stream.n_seen,
+        observations=stream.observations,
         last_tick=int(times[-1]),
         recent=values[-RECENT:].copy(),
         last_alert=next((a for a in reversed(alerts) if a.status != "retracted"), None),

@@ -21,7 +21,7 @@ def summary_of(stream: StreamSummary) -> Summary:
         name=stream.name,
         state=stream.state,
         axis=stream.axis,
-        n_seen=stream.observations,
+        observations=stream.observations,
         last_tick=stream.last_tick,
         recent=np.array(stream.sparkline),
         last_alert=stream.last_alert.alert if stream.last_alert else None,

@@ -55,7 +55,7 @@ def record(values, *alerts, **more):
     run = StreamRun(
         alerts={each.id: each for each in alerts},
         batches=[Batch("x", np.arange(len(values)), values, COUNTS)],
-        n_seen=len(values),
+        observations=len(values),
         **{"traces": [trace(0, values.reshape(len(values), -1)[:, 0])]} | more,
     )
     return replayed.record_of("x", run)
