@@ -1,6 +1,7 @@
 """How a command ends when something goes wrong."""
 
 import errno
+from collections.abc import Callable
 from contextlib import suppress
 
 from shiftwatch.monitor.cli.console import is_closed_pipe
@@ -9,7 +10,11 @@ from shiftwatch.monitor.cli.output import note
 RUN_TIME_FAILURE, BAD_INPUT, ALERTED = 1, 2, 3
 
 
-def exit_status_of(error: Exception) -> int:
+def print_error(message: str) -> None:
+    note(f"error: {message}")
+
+
+def exit_status_of(error: Exception, report: Callable[[str], None] = print_error) -> int:
     """Report an error that the user can act on. Any other is a fault of ours, and is raised."""
     from shiftwatch.connectors import InputError, SourceError
     from shiftwatch.monitor.errors import SettingsError
@@ -28,5 +33,5 @@ def exit_status_of(error: Exception) -> int:
     elif not isinstance(error, SourceError | OSError):
         raise error
     with suppress(OSError):  # standard error may be what has failed
-        note(f"error: {message}")
+        report(message)
     return status

@@ -18,9 +18,9 @@ from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import engines, options
 from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.engines import EngineName
-from shiftwatch.monitor.cli.failures import ALERTED, BAD_INPUT, RUN_TIME_FAILURE
+from shiftwatch.monitor.cli.failures import ALERTED, exit_status_of, print_error
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note
+from shiftwatch.monitor.cli.output import RowWriter
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -252,18 +252,13 @@ def _on_signals(stop: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _logged(plan: Plan, log_format: LogFormat) -> Iterator[None]:
     """The error that ends the run also loses its secrets, and is JSON if the log is."""
-    from shiftwatch.connectors import InputError, SourceError
     from shiftwatch.monitor.service.logs import log, logging_to_stderr
 
-    with logging_to_stderr(plan.secrets, as_json=log_format is LogFormat.JSON):
+    as_json = log_format is LogFormat.JSON
+    report = log.error if as_json else print_error
+    with logging_to_stderr(plan.secrets, as_json=as_json):
         try:
             yield
-        except BrokenPipeError:
-            raise
-        except (InputError, SettingsError, SourceError, OSError) as error:
-            if log_format is LogFormat.JSON:
-                log.error(str(error))
-            else:
-                note(f"error: {plan.secrets.hide(str(error))}")
-            is_mistake = isinstance(error, InputError | SettingsError)
-            raise typer.Exit(BAD_INPUT if is_mistake else RUN_TIME_FAILURE) from None
+        except Exception as error:
+            status = exit_status_of(error, lambda message: report(plan.secrets.hide(message)))
+            raise typer.Exit(status) from None
