@@ -51,14 +51,16 @@ def require_columns(table: Table, name: str, option: str) -> list[int]:
     raise unknown_column(table, name, option)
 
 
-def unknown_column(table: Table, name: str, option: str) -> InputError:
+def unknown_column(table: Table, name: str, option: str | None = None) -> InputError:
+    """A column of values has no one `option`: both --column and --regressors ask for them."""
     if not any(table.header):
         hint = f"It has no header; give a number from 1 to {len(table.header)}."
     elif close := difflib.get_close_matches(name, table.header, n=1, cutoff=0.75):
         hint = f"Did you mean {quoted(close[0])}?"
     else:
         hint = f"Its columns are {listed(filter(None, table.header), 30)}."
-    return InputError(f"{table.name} has no column {quoted(name)} for {option}. {hint}")
+    purpose = f" for {option}" if option else ""
+    return InputError(f"{table.name} has no column {quoted(name)}{purpose}. {hint}")
 
 
 def measures(table: Table, taken: Collection[int]) -> list[int]:

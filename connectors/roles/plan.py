@@ -104,7 +104,7 @@ def make_plan(table: Table, options: Options) -> Plan:
         used = time.reader.columns if time.reader else ()
         key = named_key(table, used, {*asked, *time.columns})
     if unknown and not key:
-        raise unknown_column(table, unknown[0], "--column")
+        raise unknown_column(table, unknown[0])
 
     numeric = measures(table, {*time.columns, *key})
     _require_numbers(table, asked, numeric, key if options.key else ())
@@ -117,7 +117,7 @@ def make_plan(table: Table, options: Options) -> Plan:
             and not any(name in table.sample[key[0]] for name in unknown)
             and len(numeric) > 1
         ):
-            raise unknown_column(table, unknown[0], "--column")
+            raise unknown_column(table, unknown[0])
         column, why = default_column(table, numeric)
         asked = [column]
         if why:

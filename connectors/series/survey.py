@@ -80,7 +80,7 @@ class Survey:
         for name in self.plan.wanted:
             if name not in found:
                 keys = dict.fromkeys(self.plan.table.sample[self.plan.key[0]])
-                error = unknown_column(self.plan.table, name, "--column")
+                error = unknown_column(self.plan.table, name)
                 raise InputError(f"{error} Nor is it one of its series ({listed(keys, 5)}).")
 
     @property

@@ -154,7 +154,7 @@ def test_choosing_columns(columns, streams, save):
     ("options", "message"),
     [
         ({}, r"3 numeric columns \(Rain \(mm\), TMAX, tmin\); choose with --column"),
-        ({"column": ["tmim"]}, "no column 'tmim' for --column. Did you mean 'tmin'"),
+        ({"column": ["tmim"]}, "no column 'tmim'. Did you mean 'tmin'"),
         ({"column": ["wind"]}, "Its columns are date, Rain"),
         ({"time": "when"}, "no column 'when' for --time"),
         ({"key": "who"}, "no column 'who' for --key"),

@@ -83,6 +83,7 @@ def test_every_command_that_reads_gives_the_same_advice(shiftwatch, command, wor
         ("replay level.csv two.csv", "give a pattern in quotes"),
         ("replay two.csv --column a b", "--column a,b"),
         ("replay two.csv --column a --regressors A --detect regression", "cannot explain itself"),
+        ("replay two.csv --column a --regressors z --detect regression", "no column 'z'. Its"),
         ("replay level.csv --report folder", "it is a folder"),
         ("power two.csv --column a --detect regression", "leave regression out"),
         ("power flat.csv", "observations that vary"),
