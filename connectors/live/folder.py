@@ -13,6 +13,7 @@ from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.locate import local_path
 from shiftwatch.connectors.files.unpack import is_packed
 from shiftwatch.connectors.live.gate import Gate
+from shiftwatch.connectors.live.late import Extent, appended, late_row
 from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source, joined
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
@@ -42,6 +43,7 @@ class Folder(Source):
         self._stamps: dict[str, list[int]] = dict(position.get("stamps", {}))
         #: By file that has any: how many of its rows have been rejected as malformed.
         self._faults: dict[str, int] = dict(position.get("faults", {}))
+        self._extents = {name: Extent(*held) for name, held in position.get("extents", {}).items()}
         self._by_file: bool = position.get("by_file", False)
         self.lone_stream = position.get("lone_stream")
         self._axis = TimeAxis(*axis) if (axis := position.get("axis")) else None
@@ -53,7 +55,13 @@ class Folder(Source):
         stamps = {name: stamp for name, stamp in self._stamps.items() if name in files}
         newest = max(files, key=lambda name: files[name][1], default=None)
         self._faults = {name: count for name, count in self._faults.items() if name in files}
-        readings: list[tuple[Blob, Reading]] = []
+        moved = {Path(name).name: held for name, held in self._extents.items() if name not in files}
+        self._extents = {
+            name: held
+            for name in files
+            if (held := self._extents.get(name) or moved.get(Path(name).name))
+        }
+        readings: list[tuple[str, Blob, Reading]] = []
         for name, (size, changed) in files.items():
             # A last line without its end counts once the writer has moved on to another file.
             may_grow = not final and (name == newest or self._by_file)
@@ -64,7 +72,7 @@ class Folder(Source):
             forgives = (is_settled or name in self._faults) and (len(files) > 1 or not self._is_new)
             try:
                 blob, was_cut = _finished_part(self._root / name, may_grow)
-                readings.append((blob, self._read(name, blob, forgives, delivery)))
+                readings.append((name, blob, self._read(name, blob, forgives, delivery)))
             except FileNotFoundError:
                 continue
             except (InputError, OSError) as error:
@@ -88,6 +96,7 @@ class Folder(Source):
             delivery.position = {
                 "stamps": stamps,
                 "faults": self._faults.copy(),
+                "extents": {name: list(held) for name, held in self._extents.items()},
                 "by_file": self._by_file,
                 "lone_stream": self.lone_stream,
                 "axis": axis and [axis.ticks_per_second, axis.resolution, axis.utc],
@@ -117,22 +126,22 @@ class Folder(Source):
             delivery.rejections += [Rejection(f, name, self.lone_stream) for f in faults[known:]]
         return reading
 
-    def _take(self, readings: list[tuple[Blob, Reading]], delivery: Delivery) -> None:
+    def _take(self, readings: list[tuple[str, Blob, Reading]], delivery: Delivery) -> None:
         if not readings:
             return
         if self._axis is None:
             # As `read` has it: files that cover the same time are a stream each.
             whole = read_blobs(
-                [blob for blob, _ in readings], self._options, [] if self._faults else None
+                [blob for _, blob, _ in readings], self._options, [] if self._faults else None
             )
-            own = {name for _, reading in readings for name in reading.streams}
+            own = {name for _, _, reading in readings for name in reading.streams}
             self._axis, self._by_file = whole.axis, not own.issuperset(whole.streams)
             self.lone_stream = whole.streams[0] if len(whole.streams) == 1 else None
             delivery.notes += whole.notes
         axis = self._axis
         if axis.ticks_per_second:
-            readings.sort(key=lambda pair: min(stream.first for stream in pair[1].summaries()))
-        for blob, reading in readings:
+            readings.sort(key=lambda file: min(stream.first for stream in file[2].summaries()))
+        for name, blob, reading in readings:
             if (reading.axis.ticks_per_second, reading.axis.utc) != (
                 axis.ticks_per_second,
                 axis.utc,
@@ -140,32 +149,64 @@ class Folder(Source):
                 reason = f"{blob.name} has another kind of time than the files before it."
                 delivery.rejections.append(Rejection(reason, blob.file_name))
                 continue
-            is_known = any(Path(known).name == Path(blob.name).name for known in self._stamps)
-            for batch in joined(reading.batches()):
-                name = self._name(blob, reading, batch.stream)
-                self._admit(Batch(name, batch.times, batch.values, axis), blob, is_known, delivery)
+            batches = {
+                batch.stream: Batch(
+                    self._name(blob, reading, batch.stream), batch.times, batch.values, axis
+                )
+                for batch in joined(reading.batches())
+            }
+            if before := self._extents.get(name):
+                self._take_known(blob, reading, batches, before, delivery)
+            else:
+                for batch in batches.values():
+                    self._take_new(blob, batch, delivery)
+            with suppress(InputError):  # it has gone since it was read
+                self._extents[name] = Extent.of(blob, reading)
 
-    def _admit(self, batch: Batch, blob: Blob, is_known: bool, delivery: Delivery) -> None:
-        name, axis, gate = batch.stream, batch.axis, self._gates[batch.stream]
-        latest, is_timed = gate.latest, axis.ticks_per_second is not None
-        if gate.has_begun:
-            gate.start_afresh(is_timed=is_timed)
-        new = gate.admit(batch.times, batch.values, axis)
-        if len(new.times):
-            delivery.batches.append(Batch(name, new.times, new.values, axis))
-        if is_known:
-            return
-        if not len(new.times):
+    def _take_new(self, blob: Blob, batch: Batch, delivery: Delivery) -> None:
+        name, latest = batch.stream, self._gates[batch.stream].latest
+        if not self._admit(batch, delivery):
             reason = f"{blob.name} has nothing later than {name} has already had."
             delivery.rejections.append(Rejection(reason, blob.file_name, name))
-        elif is_timed and latest not in batch.times:  # a file that has it merely overlaps
+        # A file that has the latest time merely overlaps.
+        elif batch.axis.ticks_per_second and latest not in batch.times:
             is_late = batch.times < latest
             for tick, value in zip(batch.times[is_late], batch.values[is_late], strict=True):
-                reason = (
-                    f"{blob.name}: {axis.label(tick)} is late, since {name} has already had a "
-                    "later time."
-                )
-                delivery.rejections.append(Rejection(reason, f"{axis.iso(tick)},{value}", name))
+                delivery.rejections.append(late_row(blob, batch.axis, name, tick, value))
+
+    def _take_known(
+        self,
+        blob: Blob,
+        reading: Reading,
+        batches: dict[str, Batch],
+        before: Extent,
+        delivery: Delivery,
+    ) -> None:
+        """What a file has gained, and its streams have not, is late."""
+        latest = {own: self._gates[batch.stream].latest for own, batch in batches.items()}
+        admitted = sum(self._admit(batch, delivery) for batch in batches.values())
+        count = reading.observations - before.observations - admitted
+        if count <= 0 or not reading.axis.ticks_per_second:
+            return
+        late = [
+            late_row(blob, batches[own].axis, batches[own].stream, tick, value)
+            for own, tick, value in appended(blob, reading, before, self._options)
+            if tick < latest[own]
+        ]
+        if len(late) != count:
+            reason = f"{blob.name} has gained rows that are late: {count:,}."
+            late = [Rejection(reason, blob.file_name, self.lone_stream)]
+        delivery.rejections += late
+
+    def _admit(self, batch: Batch, delivery: Delivery) -> int:
+        """Deliver the rows that are new, and count them."""
+        axis, gate = batch.axis, self._gates[batch.stream]
+        if gate.has_begun:
+            gate.start_afresh(is_timed=axis.ticks_per_second is not None)
+        new = gate.admit(batch.times, batch.values, axis)
+        if len(new.times):
+            delivery.batches.append(Batch(batch.stream, new.times, new.values, axis))
+        return len(new.times)
 
     def _name(self, blob: Blob, reading: Reading, stream: str) -> str:
         if self._by_file:

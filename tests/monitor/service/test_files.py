@@ -175,6 +175,49 @@ def test_late_and_malformed_rows_of_a_folder_are_rejected_once_and_the_rest_coun
         assert sorted(("'noon'" in r, "is late" in r) for r in reasons) == [(0, 1), (1, 0)]
 
 
+def test_late_rows_that_a_known_file_gains_are_rejected_once(desk):
+    (desk.folder / "in").mkdir()
+    for more, count, late in [
+        (MESSAGES[:30], 30, []),
+        (MESSAGES[30:35], 35, []),
+        ([MESSAGES[7], *MESSAGES[35:40], MESSAGES[9]], 40, [7, 9]),
+        (MESSAGES[40:45], 45, [7, 9]),
+        ([MESSAGES[12]], 45, [7, 9, 12]),
+    ]:
+        desk.write("in/a.csv", more)
+        desk.run("watch", "in", *ONCE)
+        assert values(desk) == sent(count)
+        kept = [float(each.message.split(",")[1]) for each in desk.reader.rejections()]
+        assert sorted(kept) == sorted(sent(count)[row] for row in late)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_older_rows_in_a_file_that_is_written_anew_are_counted(desk, pack):
+    (desk.folder / "in").mkdir()
+    for rows in MESSAGES[10:30], MESSAGES[15:35], MESSAGES[12:40]:
+        plain = desk.write("a.csv", rows, mode="w").read_bytes()
+        (desk.folder / "in/a.csv").write_bytes(pack(plain))
+        desk.run("watch", "in", *ONCE)
+    assert values(desk) == sent(40)[10:]
+    (rejection,) = desk.reader.rejections()
+    assert rejection.reason.endswith("has gained rows that are late: 3.")
+
+
+def test_a_file_is_known_after_a_move_and_not_by_its_name_alone(desk):
+    for folder in ("in/1", "in/2", "in/done"):
+        (desk.folder / folder).mkdir(parents=True)
+    first = desk.write("in/1/a.csv", MESSAGES[:30])
+    desk.run("watch", "in/*/*.csv", *ONCE)
+    first.rename(desk.folder / "in/done/a.csv")
+    desk.run("watch", "in/*/*.csv", *ONCE)
+    assert not desk.reader.rejections()
+    desk.write("in/2/a.csv", [MESSAGES[7], *MESSAGES[30:40]])
+    desk.run("watch", "in/*/*.csv", *ONCE)
+    assert values(desk) == sent(40)
+    (rejection,) = desk.reader.rejections()
+    assert "is late" in rejection.reason
+
+
 @pytest.mark.parametrize("sources", [["*.csv"], ["a.csv", "b.csv"]])
 def test_files_of_the_same_times_are_a_stream_each(desk, sources):
     for part in (MESSAGES[:30], MESSAGES[30:40]):
