@@ -172,7 +172,7 @@ class Folder(Source):
         elif batch.axis.ticks_per_second and latest not in batch.times:
             is_late = batch.times < latest
             for tick, value in zip(batch.times[is_late], batch.values[is_late], strict=True):
-                delivery.rejections.append(late_row(blob, batch.axis, name, tick, value))
+                delivery.rejections.append(late_row(blob, batch, tick, value))
 
     def _take_known(
         self,
@@ -189,7 +189,7 @@ class Folder(Source):
         if count <= 0 or not reading.axis.ticks_per_second:
             return
         late = [
-            late_row(blob, batches[own].axis, batches[own].stream, tick, value)
+            late_row(blob, batches[own], tick, value)
             for own, tick, value in appended(blob, reading, before, self._options)
             if tick < latest[own]
         ]

@@ -21,7 +21,7 @@ from shiftwatch.connectors.files.blob import Blob, Scratch
 from shiftwatch.connectors.files.decode import LineDecoder, find_encoding
 from shiftwatch.connectors.files.locate import STANDARD_INPUT, is_pattern, local_path
 from shiftwatch.connectors.files.unpack import is_packed
-from shiftwatch.connectors.live.gate import Gate
+from shiftwatch.connectors.live.gate import Gate, why_late
 from shiftwatch.connectors.live.tails import FRESH_START, FileTail, PipeTail
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
@@ -237,8 +237,7 @@ class Follower:
             self._tally("rows kept with a repeated time", admitted.repeats)
             if admitted.late.any():
                 self._faults += [
-                    f"{self._name}, line {line}: {self._axis.label(time)} is late, since {stream} "
-                    "has already had a later time."
+                    f"{self._name}, line {line}: {why_late(stream, time, self._axis)}"
                     for line, time in zip(lines[admitted.late], times[admitted.late], strict=True)
                 ]
         return (

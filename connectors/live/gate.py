@@ -19,6 +19,10 @@ class Admitted(NamedTuple):
     repeats: int
 
 
+def why_late(stream: str, tick: int, axis: TimeAxis) -> str:
+    return f"{axis.label(tick)} is late, since {stream} has already had a later time."
+
+
 class Gate:
     """Remembers just enough of a stream to know its rows when a new file brings them again."""
 

@@ -4,9 +4,10 @@ import zlib
 from collections import Counter
 from typing import NamedTuple
 
-from shiftwatch.connectors.axis import TimeAxis
+from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.files.blob import Blob
+from shiftwatch.connectors.live.gate import why_late
 from shiftwatch.connectors.live.source import Rejection
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
@@ -31,11 +32,9 @@ class Extent(NamedTuple):
         return cls(size, checksum, reading.observations)
 
 
-def late_row(blob: Blob, axis: TimeAxis, stream: str, tick: int, value: float) -> Rejection:
-    reason = (
-        f"{blob.name}: {axis.label(tick)} is late, since {stream} has already had a later time."
-    )
-    return Rejection(reason, f"{axis.iso(tick)},{value}", stream)
+def late_row(blob: Blob, batch: Batch, tick: int, value: float) -> Rejection:
+    reason = f"{blob.name}: {why_late(batch.stream, tick, batch.axis)}"
+    return Rejection(reason, f"{batch.axis.iso(tick)},{value}", batch.stream)
 
 
 def appended(blob: Blob, reading: Reading, before: Extent, options: Options) -> list[Row]:
