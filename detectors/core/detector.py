@@ -154,9 +154,8 @@ class Detector(base.DriftAndWarningDetector):
         `until` leaves out the observations from that index on, for at most the latest 256.
         """
         end = self.observations if until is None else until
-        require_count(
-            "until", end, max(self.observations - LONGEST_LOOK_BACK, 0), self.observations
-        )
+        earliest = max(self.observations - LONGEST_LOOK_BACK, 0)
+        require_count("until", end, earliest, self.observations)
         window = self._memory.window(end)
         for position, alarm in enumerate(self._alarms):
             if alarm.change == change and window.first <= change.detected_index < end:

@@ -27,7 +27,7 @@ def dump(detector: "Detector") -> bytes:
         "class": kind.__name__,
         "parameters": {name: getattr(detector, name) for name in _parameters(kind)},
         "columns": detector._memory.columns,
-        "n_seen": detector.observations,
+        "n_seen": detector.observations,  # the key is fixed by format 1
         "flags": [detector.drift_detected, detector.warning_detected],
         "alarms": [asdict(alarm) for alarm in detector._alarms],
     }

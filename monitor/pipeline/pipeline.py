@@ -109,11 +109,8 @@ class Pipeline:
         recalibration = self.recalibration
         if recalibration.running is None and recalibration.started_at < self.observations:
             by_wall_clock = self.live and self.schedule.count is None
-            lag = (
-                LONGEST_LAG
-                if by_wall_clock
-                else (self.observations - recalibration.started_at) // 10
-            )
+            since_last = self.observations - recalibration.started_at
+            lag = LONGEST_LAG if by_wall_clock else since_last // 10
             recalibration.start(self.bank.detectors, self.observations, self.submit, lag=lag)
 
     def collect(self) -> Outcome:
