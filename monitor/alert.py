@@ -24,7 +24,12 @@ FIELDS = (
     "before",
     "after",
     "pvalue",
+    "ended_at",
+    "return_period",
+    "peak",
 )
+#: Return periods, in observations, from which an alert is notable, rare and extreme.
+_RARITIES = (1e4, 1e5, 1e6)
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +39,9 @@ class Alert:
     `before` and `after` are values of `quantity` in the input's units, or fractions where the
     monitor watches logarithms. `pvalue` is None while the alert is provisional. The `_at` and
     `began_between` properties give pandas timestamps, or positions for a stream without dates.
+
+    `return_period` is how seldom the series would do this by chance, in observations, and `peak`
+    the most extreme value of the event so far. Both are None in an alert stored in format 1.
     """
 
     id: str
@@ -51,6 +59,11 @@ class Alert:
     _ticks: tuple[int, int, int, int]
     _axis: TimeAxis
     _is_fraction: bool
+    return_period: float | None = None
+    peak: float | None = None
+    _ended: int | None = None
+    #: The mean time between observations, for putting the return period into words.
+    _seconds_each: float | None = None
 
     @property
     def detected_at(self) -> Any:
@@ -65,10 +78,17 @@ class Alert:
         earliest, latest = self._axis.index(self._ticks[2:])
         return earliest, latest
 
+    @property
+    def ended_at(self) -> Any:
+        """The first observation after the episode or regime; None while it lasts."""
+        return None if self._ended is None else self._axis.index([self._ended])[0]
+
     def to_dict(self) -> dict[str, Any]:
         """The alert as a row of `--format jsonl`, with times in ISO 8601."""
         detected, began, *between = map(self._axis.iso, self._ticks)
+        ended = None if self._ended is None else self._axis.iso(self._ended)
         times = {"detected_at": detected, "began_at": began, "began_between": between}
+        times["ended_at"] = ended  # type: ignore[assignment]
         return {
             name: times[name] if name in times else json_value(getattr(self, name))
             for name in FIELDS
@@ -96,6 +116,17 @@ def ticks_of(alert: Alert) -> Ticks:
 
 def axis_of(alert: Alert) -> TimeAxis:
     return alert._axis
+
+
+def ended_tick(alert: Alert) -> int | None:
+    return alert._ended
+
+
+def importance(alert: Alert) -> int:
+    """How much it matters: 0 if it is retracted, else from 1 to 4 by its return period."""
+    if alert.status == "retracted":
+        return 0
+    return 1 + sum((alert.return_period or 0) >= rarity for rarity in _RARITIES)
 
 
 def phrases(alert: Alert) -> tuple[str, str, str, str, str]:

@@ -67,7 +67,8 @@ class Run:
         import pandas as pd
 
         rows = [[getattr(alert, name) for name in FIELDS] for alert in self.alerts]
-        return pd.DataFrame(rows, columns=list(FIELDS)).astype({"pvalue": float})
+        numbers = dict.fromkeys(("pvalue", "return_period", "peak"), float)
+        return pd.DataFrame(rows, columns=list(FIELDS)).astype(numbers)
 
     def plot(self, stream: str | None = None) -> "Figure":
         """A plotly figure of a stream: by default, the one with the most alerts that stand."""

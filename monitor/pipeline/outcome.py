@@ -29,6 +29,8 @@ class Trace:
     statistics: dict[str, Floats]
     thresholds: dict[str, float]
     transform: str
+    #: What the baseline expected of each observation, in the input's units; NaN if it wanders.
+    expected: Floats
 
 
 @dataclass

@@ -104,6 +104,20 @@ class Pipeline:
                 done += self._advance(self.preparation, times[part], rows[part], outcome)
         return outcome
 
+    def adopt(self, settings: Settings) -> Outcome:
+        """Carry on under other settings with the same regressors, from the kept observations."""
+        outcome = Outcome()
+        if settings == self.settings:
+            return outcome
+        self.settings, self.schedule = settings, settings.schedule
+        if self.preparation is not None:
+            names, kept = [self.stream, *settings.regressors], self.history.last(KEPT)
+            self.arl = self._budget()
+            self.preparation = Preparation.start(names, settings, self.axis.ticks_per_second, *kept)
+            self.preparation.reconsider(*self._recent(self.preparation, KEPT))
+            self._start_detectors(self.preparation, outcome)
+        return outcome
+
     def recalibrate(self) -> None:
         """Start a bootstrap, unless one is running or nothing is new. See `collect`."""
         recalibration = self.recalibration
@@ -287,6 +301,7 @@ class Pipeline:
                 statistics=statistics,
                 thresholds={name: d.threshold for name, d in self.bank.detectors.items()},
                 transform=preparation.preparers[0].transform,
+                expected=np.full(len(prepared.table), np.nan),
             )
             outcome.traces.append(trace)
         return changes

@@ -103,9 +103,11 @@ def _presented(rows: DataFrame, columns: Columns, keep_rejected: bool) -> DataFr
         {
             "detected_at": columns.time_of(rows["detected_at"]),
             "began_at": columns.time_of(rows["began_at"]),
+            "ended_at": columns.time_of(rows["ended_at"]),
             "began_between": functions.when(~is_rejected, between),
         }
     )
     if keep_rejected:
-        return rows.select(*FIELDS, "reason", "message")
+        released = FIELDS.index("ended_at")  # later fields come after the released columns
+        return rows.select(*FIELDS[:released], "reason", "message", *FIELDS[released:])
     return rows.where(~is_rejected).select(*FIELDS)

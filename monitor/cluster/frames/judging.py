@@ -12,7 +12,7 @@ import pandas as pd
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import StateError
 from shiftwatch.detectors.core.memory import KEPT
-from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
+from shiftwatch.monitor.alert import FIELDS, Alert, ended_tick, ticks_of
 from shiftwatch.monitor.cluster.frames.parcels import Part, unpack
 from shiftwatch.monitor.cluster.state import BucketState, Member
 from shiftwatch.monitor.pipeline import saving
@@ -24,12 +24,12 @@ log = logging.getLogger("shiftwatch")
 
 REJECTED = "rejected"
 #: Times leave as ticks, since pandas would shift them by the session's time zone.
-_TIMES = ("detected_at", "began_at", "earliest", "latest")
+_TIMES = ("detected_at", "began_at", "earliest", "latest", "ended_at")
 _COLUMNS = {
     **dict.fromkeys(("id", "stream", "detector", "status", "direction"), "string"),
     **dict.fromkeys(_TIMES, "bigint"),
     **dict.fromkeys(("detected_index", "began_index"), "bigint"),
-    **dict.fromkeys(("before", "after", "pvalue"), "double"),
+    **dict.fromkeys(("before", "after", "pvalue", "return_period", "peak"), "double"),
     **dict.fromkeys(("reason", "message"), "string"),
 }
 SCHEMA = ", ".join(f"{name} {kind}" for name, kind in _COLUMNS.items())
@@ -133,6 +133,6 @@ def _repeats(pipeline: Pipeline, part: Part, last: int) -> np.ndarray:
 
 
 def _row_of(alert: Alert) -> Row:
-    times = dict(zip(_TIMES, ticks_of(alert), strict=True))
+    times = dict(zip(_TIMES, (*ticks_of(alert), ended_tick(alert)), strict=True))
     plain = (name for name in FIELDS if name not in times and name != "began_between")
     return {name: getattr(alert, name) for name in plain} | times
