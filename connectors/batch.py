@@ -17,9 +17,11 @@ class Batch:
         times: Ticks on `axis`. They never decrease, within a batch or from one to the next.
         values: Finite numbers, one for each time.
         axis: What the ticks mean.
+        unit: What the values are measured in, for people, such as "°C"; "" if it is not known.
     """
 
     stream: str
     times: NDArray[np.int64]
     values: NDArray[np.float64]
     axis: TimeAxis
+    unit: str = ""
