@@ -19,6 +19,12 @@ def without_unit(name: str) -> str:
     return fold(re.split(r"[(\[]", name, maxsplit=1)[0]) or fold(name)
 
 
+def before_unit(name: str) -> str:
+    """A name without the one word after its comma: `Temp, °C (logger 7)` is `Temp`."""
+    match = re.fullmatch(r"([^,(\[]+), ?[^\s,]+ ?([(\[].*)?", name.strip())
+    return match[1].strip() if match else name
+
+
 def _words(text: str) -> frozenset[str]:
     return frozenset(fold(word) for word in text.split())
 
@@ -70,6 +76,23 @@ BESIDE_A_PRICE = _words(
     "open high low volume vol size qty quantity amount eröffn hoch ouv apertura abertura"
 )
 
+# Words that join a sentence and begin no column's name. Case counts: THE and FOR may be codes.
+CONNECTIVES = frozenset(
+    "the The this This these These and or but of for with which that is are was were has have been "  # noqa: SIM905
+    "und der die das für mit von sind et les des du pour avec sont los las del para con".split()
+)
+# The keys of a list of properties above a table, and those whose value names the series.
+TITLES = (
+    *("title", "titel", "titre", "titulo", "series name", "series title", "series description"),
+    *("series", "name", "variable", "parameter", "indicator", "description", "ticker", "symbol"),
+    *("series id", "cdid", "code", "id", "station", "site", "sensor"),
+)
+PROPERTY = _words(
+    " ".join(TITLES) + " source dataset unit units note notes comment remark frequency release "
+    "released updated created published licence license copyright author contact version operator "
+    "location latitude longitude elevation quelle einheit stand fuente unidad unité"
+)
+
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari январь января",
     "february februar février febrero febbraio fevereiro februari февраль февраля",
@@ -119,7 +142,8 @@ def names_time(name: str) -> bool:
 
 def is_time_heading(cell: str) -> bool:
     """Whether a cell names the time as a header would, and not as a sentence might."""
-    return len(cell) < 60 and names_time(cell) and len(without_unit(cell).split()) <= 2
+    name = before_unit(cell)
+    return len(cell) < 60 and names_time(name) and len(without_unit(name).split()) <= 2
 
 
 def names_key(name: str) -> bool:

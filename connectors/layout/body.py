@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
 from shiftwatch.connectors.layout.alignment import place
 from shiftwatch.connectors.layout.dialect import Dialect
-from shiftwatch.connectors.layout.finder import Layout, opening_of, too_wide
+from shiftwatch.connectors.layout.finder import Layout, too_wide
+from shiftwatch.connectors.layout.header import names_columns_of
 from shiftwatch.connectors.layout.line import Line
 from shiftwatch.connectors.tables.table import Log, Rows
 from shiftwatch.connectors.wording import quoted
 
 _BELOW = "below the table"
+_SECOND = "after the first section, where the table begins again"
 
 
 class Body:
@@ -24,12 +26,14 @@ class Body:
         self._layout, self._dialect, self._log = layout, dialect, log
         self._stray: Line | None = None
         self._strays = 0
-        self._gap = self._apart = self._heading = self._renamed = self._ended = False
+        self._gap = self._apart = self._heading = self._interrupted = self._ended = False
+        self._comment: Line | None = None
+        self._rest = _BELOW
 
     def is_running(self, next_line: int) -> bool:
         """Whether rows of data at this point would simply be taken."""
         return next_line >= self._layout.first_line and not (
-            self._stray or self._ended or self._gap
+            self._stray or self._ended or self._gap or self._interrupted
         )
 
     def take(self, lines: Iterable[Line]) -> Rows:
@@ -56,24 +60,37 @@ class Body:
             self._skip_above(line)
         elif line.is_comment or line.is_blank:
             self._gap = True
-            self._renamed |= line.is_comment and line.words == layout.header_comment
+            if line.is_comment:
+                self._interrupted = True
+                self._comment = None if line.words in layout.headings else line
             self._log.skip(line.number, "with a comment" if line.is_comment else "left blank")
         elif self._ended:
-            self._log.skip(line.number, _BELOW, notable=True)
+            self._log.skip(line.number, self._rest, notable=True)
         elif layout.is_data(line.cells):
-            # Names in a comment come again, and the times start over: that is another table.
-            self._heading |= self._renamed and opening_of(line) == layout.opening != ()
+            if line.number == self._log.second_section or self._has_other_names(line):
+                self.finish()
+                self._ended, self._rest = True, _SECOND
+            elif self._interrupted and not self._log.is_live:
+                self._log.interruptions.append(line.number)
             self._resume()
             if not self._ended:
                 return self._fitted(line)
-            self._log.skip(line.number, _BELOW, notable=True)
+            self._log.skip(line.number, self._rest, notable=True)
         elif line.words in layout.headings:
             # After a gap and a title of its own, the same header opens another table.
             self._heading |= self._apart
+            self._interrupted = True
             self._log.skip(line.number, "repeating the header")
         else:
             self._hold(line)
         return None
+
+    def _has_other_names(self, row: Line) -> bool:
+        """Whether the comment just above a row gives it other columns than the table has."""
+        if self._comment is None or self._log.is_live or not any(self._layout.header.names):
+            return False
+        names = names_columns_of(self._comment, row, self._dialect)
+        return bool(names) and names != self._layout.header.names
 
     def _skip_above(self, line: Line) -> None:
         named_at = self._layout.header.line
@@ -108,7 +125,8 @@ class Body:
         elif self._stray:
             self._reject_stray(self._stray)
         self._stray, self._strays = None, 0
-        self._gap = self._apart = self._heading = self._renamed = False
+        self._gap = self._apart = self._heading = self._interrupted = False
+        self._comment = None
 
     def _reject_stray(self, line: Line) -> None:
         anchor = self._layout.anchor

@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, takewhile
+from itertools import pairwise
 
 from shiftwatch.connectors.cells.kinds import Kind, commonest, kind_of
 from shiftwatch.connectors.cells.words import is_year
 from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.layout.alignment import Extent, find_extents
 from shiftwatch.connectors.layout.dialect import Dialect
-from shiftwatch.connectors.layout.header import Header, find_header, is_units
+from shiftwatch.connectors.layout.header import Header, find_header, is_units, names_columns_of
 from shiftwatch.connectors.layout.line import Line
 from shiftwatch.connectors.tables.table import check_width
 
@@ -29,8 +29,6 @@ class Layout:
         kinds: What each column mostly holds.
         anchor: The column by which a row of data is known: the first of dates, or of numbers.
         headings: The lines above the data, which may come again further down.
-        header_comment: The comment that names the columns, if one does.
-        opening: The cells with which the first row begins.
     """
 
     first_line: int
@@ -39,8 +37,6 @@ class Layout:
     header: Header = field(default_factory=lambda: Header([]))
     extents: list[Extent] | None = None
     headings: frozenset[tuple[str, ...]] = frozenset()
-    header_comment: tuple[str, ...] = ()
-    opening: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
@@ -72,7 +68,7 @@ def find_layout(lines: Sequence[Line], dialect: Dialect | None, name: str) -> La
     check_width(max((len(line.cells) for line in lines), default=0), name)
     if layout := _periods_across(lines):
         return layout
-    blocks = _blocks(lines)
+    blocks = _blocks(lines, dialect)
     if not blocks:
         if all(line.is_blank and not line.is_comment for line in lines):
             raise UnsettledError(f"{name} is empty.")
@@ -106,16 +102,7 @@ def find_layout(lines: Sequence[Line], dialect: Dialect | None, name: str) -> La
         header=header,
         extents=extents,
         headings=frozenset(line.words for line in above if not line.is_blank),
-        header_comment=next((line.words for line in above if line.number == header.line), ()),
-        opening=() if Kind.TEXT in kinds else opening_of(lines[start]),
     )
-
-
-def opening_of(line: Line) -> tuple[str, ...]:
-    """The date, or the whole numbers, with which a row begins."""
-    if line.kinds[0] is Kind.DATE:
-        return line.words[:1]
-    return tuple(takewhile(str.isdecimal, line.words[:-1]))
 
 
 @dataclass
@@ -132,21 +119,25 @@ class _Block:
         return is_named or 2 * sum(Kind.DATE in row.kinds for row in self.rows) > len(self.rows)
 
 
-def _blocks(lines: Sequence[Line]) -> list[_Block]:
+def _blocks(lines: Sequence[Line], dialect: Dialect | None) -> list[_Block]:
     blocks: list[_Block] = []
-    heading, is_apart = None, False
+    heading, comment, is_apart = None, None, False
     for line in lines:
         if line.is_comment or line.is_blank:
-            is_apart = True
+            comment, is_apart = line if line.is_comment else comment, True
         elif not line.has_figures:
             heading = line if line.is_heading else heading
         else:
             if not blocks:
                 blocks.append(_Block(0, heading, []))
-            elif heading is not None and _opens_table(heading, line, blocks[-1], is_apart):
+            elif (heading is not None and _opens_table(heading, line, blocks[-1], is_apart)) or (
+                comment is not None
+                and len(line.cells) != len(blocks[-1].rows[-1].cells)
+                and names_columns_of(comment, line, dialect)
+            ):
                 blocks.append(_Block(blocks[-1].rows[-1].number, heading, []))
             blocks[-1].rows.append(line)
-            heading, is_apart = None, False
+            heading, comment, is_apart = None, None, False
     return blocks
 
 

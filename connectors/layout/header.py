@@ -10,6 +10,7 @@ from shiftwatch.connectors.cells.words import is_time_heading, names_time
 from shiftwatch.connectors.layout.alignment import Extent, place
 from shiftwatch.connectors.layout.dialect import COMMENT, Dialect
 from shiftwatch.connectors.layout.line import Line
+from shiftwatch.connectors.layout.preamble import is_property, is_prose, possible_headers
 from shiftwatch.connectors.wording import without_controls
 
 _UNIT = re.compile(
@@ -17,6 +18,7 @@ _UNIT = re.compile(
     r"|\d+[sdn]|[ymdhs]+([-/.: ][ymdhs]+)+|float\d*|int\d*|string|number|text|in .*|.*=.*",
     re.IGNORECASE,
 )
+_BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LINES_TRIED = 40
 _COMMENTS_TRIED = 8
 
@@ -50,15 +52,28 @@ def find_header(
             if line.is_blank:
                 gaps = min(1, len(rows))
             elif (names := _fitted(line, kinds, dialect, extents)) is not None:
-                rows[line.number] = [" ".join(without_controls(name).split()) for name in names]
+                rows[line.number] = _tidied(names)
                 if (score := _score(rows[line.number], kinds)) is not None:
                     scores[line.number] = score - 1.5 * gaps
-        if scores:
-            best = max(scores, key=scores.__getitem__)
+            elif scores:  # other text parts a line from the data as a gap does
+                gaps = 1
+        if candidates := possible_headers(rows, list(scores), kinds):
+            best = max(candidates, key=scores.__getitem__)
             others = [rows[number] for number in sorted(rows) if number != best]
             aliases = {column: [row[column] for row in others] for column in range(len(kinds))}
             return Header(_completed(rows[best], others, kinds), best, aliases)
     return Header([""] * len(kinds))
+
+
+def names_columns_of(comment: Line, row: Line, dialect: Dialect | None) -> list[str]:
+    """The names in a comment, if it is plainly a header for the row: it begins with the time's."""
+    names = _tidied(_fitted(comment, row.kinds, dialect, None) or [])
+    is_plain = len(names) > 1 and all(kind_of(name) is Kind.TEXT for name in names)
+    return names if is_plain and is_time_heading(names[0]) else []
+
+
+def _tidied(names: list[str]) -> list[str]:
+    return [" ".join(without_controls(name).split()) for name in names]
 
 
 def _fitted(
@@ -67,13 +82,16 @@ def _fitted(
     """The line's cells, one for each column, if they can be matched to the columns."""
     cells, text = line.cells, line.text
     if line.is_comment and dialect is not None:
-        text = COMMENT.sub(lambda marker: " " * len(marker[0]), text, count=1)
-        is_prose = text.rstrip().endswith(".") and ", " not in text
-        if is_prose or ": " in text or "=" in text or (len(kinds) == 1 and " " in text.strip()):
+        text = COMMENT.sub(lambda marker: _blanked(marker[0]), text, count=1)
+        bare = _BRACKETED.sub("", text)
+        is_remark = text.rstrip().endswith(".") and ", " not in text
+        if is_remark or ": " in bare or "=" in bare or (len(kinds) == 1 and " " in text.strip()):
             return None
         cells = dialect.split(text)
     if dialect is None or not dialect.is_spaced:
-        return _padded(cells, kinds)
+        return None if is_prose(text, cells) else _padded(cells, kinds)
+    if is_prose(text, text.split(",") if len(text.split(",")) == len(kinds) else cells):
+        return None
     for names in (text.split(","), cells, Dialect.WIDE_GAPS.split(text)):
         if len(names) == len(kinds):
             return names
@@ -89,6 +107,11 @@ def _fitted(
     return scored[max(usable, key=usable.__getitem__)][0] if usable else None
 
 
+def _blanked(marker: str) -> str:
+    """Spaces in place of a comment's marker, so that names keep their places and their quotes."""
+    return " " * (len(marker) - 1) + ('"' if '"' in marker else " ")
+
+
 def _padded(cells: list[str], kinds: Sequence[Kind]) -> list[str] | None:
     lacking = len(kinds) - len(cells)
     if lacking <= 0:
@@ -97,7 +120,11 @@ def _padded(cells: list[str], kinds: Sequence[Kind]) -> list[str] | None:
         return cells + [""] * lacking
     # R leaves the column of row names out of the header.
     if lacking == 1 and len(cells) > 1 and (not names_time(cells[0]) or kinds[1] is Kind.DATE):
-        return ["", *cells]
+        return (
+            None
+            if kinds[0] is Kind.DATE and len(cells) == 2 and is_property(cells[0])
+            else ["", *cells]
+        )
     return None
 
 

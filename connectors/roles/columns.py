@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.connectors.cells import words
 from shiftwatch.connectors.cells.kinds import Kind, kind_of
-from shiftwatch.connectors.cells.words import fold, without_unit
+from shiftwatch.connectors.cells.words import before_unit, fold, without_unit
 from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.tables.table import Table
 from shiftwatch.connectors.wording import listed, quoted
@@ -26,7 +26,8 @@ def find_columns(table: Table, name: str) -> list[int]:
     own = [[header] for header in table.header]
     shortened = [[without_unit(header)] for header in table.header]
     others = [table.aliases.get(column, []) for column in range(len(own))]
-    for names in (own, shortened, others):
+    bare = [[before_unit(header)] for header in table.header]
+    for names in (own, shortened, others, bare):
         for spell in _SPELLINGS:
             wanted = spell(name)
             found = [c for c, each in enumerate(names) if wanted and wanted in map(spell, each)]
@@ -43,6 +44,14 @@ def find_columns(table: Table, name: str) -> list[int]:
         return [int(number) - 1]
     parts = [find_columns(table, part) for part in name.split(",")] if "," in name else []
     return [column for part in parts for column in part] if all(parts) else []
+
+
+def name_as_asked(header: str, asked: str) -> str:
+    """A column that is asked for as `Temp` keeps that name, and not `Temp, °C (logger 7)`."""
+    is_whole = fold(asked) in (fold(header), without_unit(header))
+    return (
+        before_unit(header) if not is_whole and fold(asked) == fold(before_unit(header)) else header
+    )
 
 
 def require_columns(table: Table, name: str, option: str) -> list[int]:

@@ -14,6 +14,7 @@ from shiftwatch.connectors.roles.columns import (
     default_column,
     find_columns,
     measures,
+    name_as_asked,
     require_columns,
     unknown_column,
 )
@@ -35,6 +36,7 @@ class Plan:
         time: None if rows are known by their position.
         wanted: The series of a long table that were asked for by name; empty for all.
         numeric: The columns that could have been values.
+        asked_as: The names by which columns were asked for.
     """
 
     table: Table
@@ -46,11 +48,15 @@ class Plan:
     wanted: tuple[str, ...]
     numeric: tuple[int, ...]
     notes: tuple[str, ...]
+    asked_as: dict[int, str]
 
     @cached_property
     def value_names(self) -> dict[int, str]:
         """What a stream from each value column is called."""
-        names = {column: self.table.header[column] for column in self.values}
+        names = {
+            column: name_as_asked(self.table.header[column], self.asked_as.get(column, ""))
+            for column in self.values
+        }
         if len(names) == 1:
             return {column: name or self.table.stem for column, name in names.items()}
         uses = Counter(names.values())
@@ -137,4 +143,5 @@ def make_plan(table: Table, options: Options) -> Plan:
         tuple(unknown),
         tuple(numeric),
         tuple(notes),
+        {columns[0]: name for name, columns in found.items() if len(columns) == 1},
     )

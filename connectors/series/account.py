@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shiftwatch.connectors.series.assembly import Assembly
+from shiftwatch.connectors.series.assembly import Assembly, counting_codes
 from shiftwatch.connectors.series.cadence import cadence
 from shiftwatch.connectors.series.survey import Survey
 from shiftwatch.connectors.wording import counted, listed
@@ -85,7 +85,8 @@ def notes(surveys: Sequence[Survey], assembly: Assembly) -> list[str]:
     elif len(surveys) > 1:
         said.append(f"Read {len(surveys)} tables as {counted(len(streams), 'stream')}.")
     if empty := [name for name in assembly.tracks if name not in streams]:
-        said.append(f"Left out {listed(empty, 6)}: every value is missing.")
+        written = counting_codes(track for name in empty for track in assembly.tracks[name])
+        said.append(f"Left out {listed(empty, 6)}: every value is missing{written}.")
     said += _missing_notes(assembly)
     if any(stream.was_reversed for stream in streams.values()):
         said.append("The rows run newest first; read them oldest first.")
@@ -110,13 +111,10 @@ def _missing_notes(assembly: Assembly) -> list[str]:
         groups = [[name for (name,) in groups]]
     said = []
     for names in groups:
-        codes = {
-            c for name in names for track in assembly.tracks[name] for c in track.sentinels.codes
-        }
-        written = f", counting {listed(f'{code:.10g}' for code in sorted(codes))} as missing"
+        written = counting_codes(track for name in names for track in assembly.tracks[name])
         count = counted(sum(_missing(assembly, name) for name in names), "missing value")
         who = names[0] if len(names) == 1 else counted(len(names), "stream")
-        said.append(f"{who}: skipped {count}{written if codes else ''}.")
+        said.append(f"{who}: skipped {count}{written}.")
     doubts = [
         f"{name}: kept {code:.10g}, which occurs {count:,} times beyond all other values. "
         "If it means missing, say so in a comment above the data: # missing: " + f"{code:.10g}"

@@ -1,7 +1,7 @@
 """The tables of a source, assembled into named streams on one time axis."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.roles.columns import find_columns
+from shiftwatch.connectors.series.sections import mostly_overlap
 from shiftwatch.connectors.series.stream import Stream, as_it_is, finest, in_order, joined
 from shiftwatch.connectors.series.survey import Survey, Track
 from shiftwatch.connectors.tables.table import Table
@@ -107,7 +108,10 @@ def assemble(surveys: Sequence[Survey], naming: Naming) -> Assembly:
     if not streams:
         plan = surveys[0].plan
         names = listed(plan.table.header[column] or "it" for column in plan.values)
-        raise UnsettledError(f"{plan.table.name} has no values: every one in {names} is missing.")
+        written = counting_codes(track for own in tracks.values() for track in own)
+        raise UnsettledError(
+            f"{plan.table.name} has no values: every one in {names} is missing{written}."
+        )
     if axis.ticks_per_second:
         resolutions = [stream.resolution for stream in streams.values()]
         reader = surveys[0].plan.time
@@ -115,6 +119,12 @@ def assemble(surveys: Sequence[Survey], naming: Naming) -> Assembly:
             resolutions.append(reader.resolution)
         axis = replace(axis, resolution=finest(resolutions))
     return Assembly(axis, streams, tracks)
+
+
+def counting_codes(tracks: Iterable[Track]) -> str:
+    """The end of a sentence on missing values, which names the codes that were taken for them."""
+    codes = sorted({code for track in tracks for code in track.sentinels.codes})
+    return f", counting {listed(f'{code:.10g}' for code in codes)} as missing" if codes else ""
 
 
 def _common_axis(surveys: Sequence[Survey]) -> TimeAxis:
@@ -169,7 +179,4 @@ def _overlap(members: list[tuple[Survey, Track]]) -> bool:
         for survey, track in members
         for rate in [survey.extractor.ticks_per_second or 1]
     )
-    return any(
-        min(end, next_end) - next_start > min(end - start, next_end - next_start) / 2
-        for (start, end), (next_start, next_end) in pairwise(spans)
-    )
+    return any(mostly_overlap(*pair) for pair in pairwise(spans))

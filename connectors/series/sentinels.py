@@ -80,7 +80,8 @@ class Sentinels:
         if code in self._stated:
             return True
         if low > high:  # there is nothing but codes
-            return code <= -99.9 or code >= 999.9
+            is_all = len(self._counts) == 1 and count >= 3 and (code >= 99 or code <= -9.9)
+            return is_all or code <= -99.9 or code >= 999.9
         if code <= -99:
             return code <= 2 * low or (count >= 3 and code <= 1.2 * low)
         # Shorter codes, and positive ones, could be real: they need more against them.

@@ -17,6 +17,7 @@ from shiftwatch.connectors.roles.keys import possible_keys, separating_key
 from shiftwatch.connectors.roles.plan import Plan, make_plan
 from shiftwatch.connectors.series.extractor import Extractor, Piece
 from shiftwatch.connectors.series.order import BEFORE_ALL, rises
+from shiftwatch.connectors.series.sections import Sections
 from shiftwatch.connectors.series.sentinels import Sentinels, stated_codes
 from shiftwatch.connectors.series.spool import Spool
 from shiftwatch.connectors.tables.table import Table, as_text
@@ -76,6 +77,10 @@ class Survey:
                 )
             self.extractor = Extractor(replace(self.plan, key=key))
             self._read()
+        # A live log may send some rows again after its header, and must not be given up for that.
+        if not table.log.is_live and (line := self._sections.second_begins()):
+            table.log.second_section = line
+            self._read()
         found = {key for key, _ in self.tracks}
         for name in self.plan.wanted:
             if name not in found:
@@ -102,10 +107,13 @@ class Survey:
         while True:
             self.tracks, self._scratch = {}, Scratch()
             self.extractor.rewind()
+            self._sections = Sections(self.plan.table.log.interruptions)
             try:
                 for rows in self.plan.table.chunks():
                     for piece in self.extractor.pieces(rows):
                         self.track(piece).add(piece)
+                        if piece.column == self.plan.values[0] and self.plan.table.is_file:
+                            self._sections.watch(piece.key, piece.times, piece.lines)
                 self.notes = [*self.plan.notes, *self.extractor.finish(self._outlook)]
             except Revision:
                 continue

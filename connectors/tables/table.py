@@ -76,6 +76,8 @@ class Log:
     """What was left out of a table, and what becomes of a row that cannot be read.
 
     Such a row ends the reading, unless `forgiven` is a list: then it is described there.
+    `interruptions` are the lines at which rows go on after a header or a comment. Whoever reads
+    their times may find that one of them begins a `second_section`, which is then left out.
     """
 
     name: str
@@ -83,8 +85,11 @@ class Log:
     forgiven: list[str] | None = None
     is_live: bool = False
     omissions: dict[str, Omission] = field(default_factory=dict)
+    interruptions: list[int] = field(default_factory=list)
+    second_section: int | None = None
 
     def rewind(self) -> None:
+        self.interruptions.clear()
         self.omissions.clear()
         if self.forgiven:
             self.forgiven.clear()

@@ -6,14 +6,13 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from shiftwatch.connectors import limits
 from shiftwatch.connectors.cells.kinds import kind_of_shape
 from shiftwatch.connectors.cells.shapes import Shaped
 from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.layout.body import Body
 from shiftwatch.connectors.layout.dialect import COMMENT, Dialect, find_dialect
 from shiftwatch.connectors.layout.finder import Layout, find_layout
-from shiftwatch.connectors.layout.line import Line
+from shiftwatch.connectors.layout.splitter import Splitter, usual_width
 from shiftwatch.connectors.tables.bulk import parsed_ahead
 from shiftwatch.connectors.tables.table import (
     SAMPLE_ROWS,
@@ -25,7 +24,6 @@ from shiftwatch.connectors.tables.table import (
     sample_of,
 )
 
-_LINES_IN_A_CELL = 200
 _HEAD_CHARACTERS = 200_000
 _FEWEST_HEAD_LINES = 30
 _MOST_HEAD_LINES = 20_000
@@ -51,7 +49,7 @@ def text_table(blocks: Callable[[], Iterator[str]], log: Log, stem: str, encodin
     if "".join(head[:5]).lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
         raise InputError(f"{log.name} is a web page or XML, not a table. Download the CSV itself.")
     dialect = find_dialect(head)
-    lines = list(_Splitter(dialect).lines(head, final=True))
+    lines = list(Splitter(dialect, usual_width(head, dialect)).lines(head, final=True))
     layout = find_layout(lines, dialect, log.name)
     scanner = _Scanner(layout, dialect, log)
 
@@ -83,53 +81,12 @@ def text_table(blocks: Callable[[], Iterator[str]], log: Log, stem: str, encodin
     )
 
 
-class _Splitter:
-    """Numbers lines and divides them into cells, joining those that a quoted cell runs over."""
-
-    def __init__(self, dialect: Dialect, width: int = limits.COLUMNS) -> None:
-        self._width = width
-        self.next_number = 1
-        self.open: list[str] = []
-        self._dialect = dialect
-
-    def lines(self, texts: list[str], *, final: bool = False) -> Iterator[Line]:
-        for text in texts:
-            if self.open and (self._is_a_row(text) or len(self.open) > _LINES_IN_A_CELL):
-                yield from self._abandon()
-            if not self.open and COMMENT.match(text):
-                yield Line(self.next_number, [text], text, is_comment=True)
-                self.next_number += 1
-                continue
-            self.open.append(text)
-            joined = " ".join(self.open)
-            if not self._dialect.leaves_quote_open(joined):
-                yield Line(self.next_number, self._dialect.split(joined), joined)
-                self.next_number += len(self.open)
-                self.open = []
-        if final:
-            yield from self._abandon()
-
-    def _is_a_row(self, text: str) -> bool:
-        """Whether a line stands by itself, so that a stray quote must not swallow it."""
-        line = Line(0, text.split(self._dialect.value))
-        width = min(self._width, self.open[0].count(self._dialect.value) + 1)
-        as_wide = len(line.cells) >= max(2, width)
-        return as_wide and (line.has_figures or text.count('"') % 2 == 0)
-
-    def _abandon(self) -> Iterator[Line]:
-        """Take a quote that was never closed as an ordinary character."""
-        for text in self.open:
-            yield Line(self.next_number, text.split(self._dialect.value), text)
-            self.next_number += 1
-        self.open = []
-
-
 class _Scanner:
     """Turns blocks of text into rows: regular blocks in bulk, any other line by line."""
 
     def __init__(self, layout: Layout, dialect: Dialect, log: Log) -> None:
         self._layout, self._dialect = layout, dialect
-        self._splitter = _Splitter(dialect, layout.width)
+        self._splitter = Splitter(dialect, layout.width)
         self._body = Body(layout, dialect, log)
 
     def feed(self, text: str) -> Rows:

@@ -95,7 +95,8 @@ def test_a_late_row_settles_the_decimal_sign_for_those_before(pairs):
         ([98.5, 99.99, 101], 3),
         ([49.99, 49.99, 99.99, 99.99, 99.99], 5),
         ([0.5, 999, -0.5], 3),
-        ([999, 999, 999], 3),
+        ([9.99, 9.99, 9.99], 3),
+        ([99, 99.9, 99, 99], 4),
     ],
 )
 def test_a_sentinel_is_missing_only_where_it_plainly_is_one(cells, kept, values):
