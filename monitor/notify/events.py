@@ -4,14 +4,15 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.alert import Alert, importance
 
 Event = dict[str, Any]
 _LINES_IN_A_DIGEST = 20
 
 
 def of_alert(alert: Alert) -> Event:
-    return {"event": "alert", **alert.to_dict(), "text": f"{alert.stream}  {alert}"}
+    about = {"importance": importance(alert), "text": f"{alert.stream}  {alert}"}
+    return {"event": "alert", **alert.to_dict(), **about}
 
 
 def of_silence(stream: str, last_time: str, *, has_ended: bool) -> Event:
@@ -26,8 +27,9 @@ def of_silence(stream: str, last_time: str, *, has_ended: bool) -> Event:
 
 
 def digest(events: Sequence[Event]) -> Event:
-    """The text has the latest news of each alert, and `events` has everything."""
-    lines = list({event["id"]: event["text"] for event in events}.values())
+    """The text has each alert's latest news, the most important first; `events` has all."""
+    latest = {event["id"]: event for event in events}.values()
+    lines = [event["text"] for event in sorted(latest, key=lambda e: -e.get("importance", 1))]
     if (rest := len(lines) - _LINES_IN_A_DIGEST) > 0:
         lines[_LINES_IN_A_DIGEST:] = [f"and {rest:,} more; `shiftwatch alerts` lists them"]
     return {

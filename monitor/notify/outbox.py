@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Collection, Sequence
 
-from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.alert import Alert, ended_tick
 from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.notify.courier import Courier
 from shiftwatch.monitor.notify.events import Event
@@ -39,19 +39,24 @@ class Outbox:
 
     def add_alert(self, alert: Alert, names: Collection[str], *, is_history: bool) -> None:
         """Store a change to an alert, with its notifications."""
-        known_status, told = self._store.told_of(alert.id)
-        if is_history:
-            # A stream that starts again may meet alerts that it sent before, and settle them.
-            if known_status and alert.status == "provisional":
-                return
-            settles = known_status == "provisional"
-            names = [name for name in told if settles and name in self._couriers]
+        known = self._store.saved_alert(alert.id)
+        told, is_news = (
+            (known.told, known.is_news or not is_history) if known else ([], not is_history)
+        )
+        if known and known.alert.to_dict() == alert.to_dict():
+            return
+        # A stream that starts again meets alerts that it has had before, and may settle them.
+        if known and is_history and _stage(alert) <= _stage(known.alert):
+            if _stage(alert) == _stage(known.alert):
+                self._store.save_alert(alert, told, is_news=is_news)
+            return
         names = [
             name
-            for name in names
-            if self._couriers[name].notifier.wants(alert.status, was_told=name in told)
+            for name in dict.fromkeys([*(names if is_news else ()), *told])
+            if name in self._couriers
+            and self._couriers[name].notifier.wants(alert.status, was_told=name in told)
         ]
-        self._store.save_alert(alert, {*told, *names})
+        self._store.save_alert(alert, {*told, *names}, is_news=is_news)
         if names:
             self.add(events.of_alert(alert), names)
 
@@ -71,3 +76,10 @@ class Outbox:
     def close(self) -> None:
         for courier in self._couriers.values():
             courier.close()
+
+
+def _stage(alert: Alert) -> int:
+    """How far its story has got: it is raised, then judged and ended, in either order."""
+    if alert.status == "retracted":
+        return 3
+    return (alert.status == "confirmed") + (ended_tick(alert) is not None)

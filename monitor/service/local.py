@@ -19,6 +19,7 @@ from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.pipeline.recalibration import Submit, Thresholds
 from shiftwatch.monitor.schedule.scheduler import Scheduler
+from shiftwatch.monitor.service.adoption import adopt
 from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.stream import LiveStream, Progress
@@ -39,7 +40,7 @@ class LocalEngine(Engine):
                 )
             store.set_checkpoint(None)
         self._store, self._scheduler = store, Scheduler()
-        #: Streams by the key of their source, and the sources whose timed schedule has fired.
+        #: Streams by their schedule, and the schedules that have fired.
         self._streams: dict[str, dict[int, LocalStream]] = {}
         self._fired: set[str] = set()
 
@@ -51,13 +52,14 @@ class LocalEngine(Engine):
 
     def stream(self, saved: SavedStream, watch: Watch) -> LiveStream:
         stream = LocalStream(saved, watch, self._store, self._submit)
-        if watch.key not in self._streams:
-            self._scheduler.on(watch.settings.schedule, partial(self._fired.add, watch.key))
-        self._streams.setdefault(watch.key, {})[stream.id] = stream
+        when = watch.settings.recalibrate
+        if when not in self._streams:
+            self._scheduler.on(watch.settings.schedule, partial(self._fired.add, when))
+        self._streams.setdefault(when, {})[stream.id] = stream
         return stream
 
     def drop(self, stream: LiveStream) -> None:
-        del self._streams[stream.watch.key][stream.id]
+        del self._streams[stream.watch.settings.recalibrate][stream.id]
 
     def exchange(self) -> list[LiveStream]:
         due: list[LiveStream] = []
@@ -76,7 +78,8 @@ class LocalEngine(Engine):
 class LocalStream(LiveStream):
     def __init__(self, saved: SavedStream, watch: Watch, store: Store, submit: Submit) -> None:
         if (snapshot := store.snapshot(saved.id)) is None:
-            pipeline = Pipeline(saved.name, saved.axis, watch.settings, live=True, submit=submit)
+            settings = saved.settings if saved.judged else watch.settings
+            pipeline = Pipeline(saved.name, saved.axis, settings, live=True, submit=submit)
         else:
             try:
                 pipeline = saving.load(snapshot, live=True, submit=submit)
@@ -85,6 +88,12 @@ class LocalStream(LiveStream):
         super().__init__(saved, watch, store, pipeline.observations)
         self.pipeline, self._judged_before = pipeline, saved.judged
         self._outcomes: list[Outcome] = []
+        self._has_adopted = pipeline.settings != watch.settings
+        if self._has_adopted:
+            fresh = Pipeline(saved.name, saved.axis, watch.settings, live=True)
+            self._feed(max(saved.judged - pipeline.observations, 0))
+            pipeline.trace = True
+            self._outcomes.append(adopt(pipeline, fresh))
         # A firing that fell while the service was down is made up for.
         schedule, last = pipeline.schedule, saved.recalibrated_at
         self.wants_recalibration = schedule.is_timed and (
@@ -99,6 +108,8 @@ class LocalStream(LiveStream):
 
     def advance(self) -> bool:
         pipeline = self.pipeline
+        if self._has_adopted:
+            return True  # the change is stored, with a snapshot, before anything else is judged
         if (behind := self._judged_before - pipeline.observations) > 0:
             # What came of the observations since the snapshot is stored already.
             count = int(min(behind, self._room()))
@@ -120,7 +131,8 @@ class LocalStream(LiveStream):
     def save(self) -> None:
         """Take a snapshot, unless that would mean waiting for a bootstrap."""
         running = self.pipeline.recalibration.running
-        if running is None or running.done():
+        if running is None or running.done() or self._has_adopted:
+            self._has_adopted = False
             self._store.save_snapshot(self.id, self.observations, saving.dump(self.pipeline))
             self._store.set_preparation(self.id, self.pipeline.describe())
             self._saved_at, self._wants_saving = self.observations, False

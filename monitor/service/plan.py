@@ -22,7 +22,10 @@ from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.store.enrolment import Enrolment
 from shiftwatch.monitor.store.writer import Retention
+
+_FORMAT_1_DEFAULT = {"detect": ("mean", "variance", "shock")}
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,22 @@ class Watch:
 
     @cached_property
     def fingerprint(self) -> str:
-        """State that was saved under another fingerprint no longer applies.
+        """State that was saved under another fingerprint no longer applies."""
+        return _digest([self._what_is_read, list(self.settings.regressors)])
 
-        Options that are unset are left out, so that one added later resets no stream.
-        """
-        settings = {name: value for name, value in asdict(self.settings).items() if value}
-        return _digest([self._what_is_read, settings])
+    def can_resume(self, known: Enrolment | None) -> bool:
+        """Whether what the state file has of this source was read as it is read now."""
+        if known is None or known.fingerprint == self.fingerprint:
+            return known is not None
+        # Format 1 took all the settings that were set into the fingerprint.
+        now = asdict(self.settings)
+        candidates = [known.settings] if known.settings else [now, now | _FORMAT_1_DEFAULT]
+        return any(
+            tuple(settings["regressors"]) == self.settings.regressors
+            and known.fingerprint
+            == _digest([self._what_is_read, {k: v for k, v in settings.items() if v}])
+            for settings in candidates
+        )
 
     @property
     def is_path(self) -> bool:

@@ -133,17 +133,20 @@ class Post:
         added = []
         with self._store.transaction():
             for name, axis in axes.items():
-                if (owner := self._store.owner_of(name)) is not None:
+                news_after = None
+                if found := self._store.stream_named(name):
+                    earlier, owner = found
                     if is_watched(owner):
                         raise InputError(
                             f"{self.watch.label} has a stream named {name}, as another source "
                             "has; give one of them a name in a config."
                         )
                     log.info(f"{name} starts again, since it now comes from {self.watch.label}")
-                    self._store.forget(owner)
-                added.append(
-                    self._store.add_stream(self.watch.key, name, axis, self.watch.settings)
-                )
+                    self._store.remove_stream(earlier.id, owner)
+                    if earlier.axis.ticks_per_second == axis.ticks_per_second:
+                        news_after = earlier.last_tick
+                key, settings = self.watch.key, self.watch.settings
+                added.append(self._store.add_stream(key, name, axis, settings, news_after))
         for saved in added:
             self._start(saved)
 

@@ -91,11 +91,13 @@ class Service:
             for label in store.watch_only({watch.key for watch in plan.watches}):
                 log.info(f"{label} is no longer watched; its state is kept")
             for watch in plan.watches:
-                positions[watch.key], is_reset = store.enrol(
-                    watch.key, watch.label, watch.fingerprint
+                known = store.enrolment(watch.key)
+                resumes = watch.can_resume(known)
+                positions[watch.key] = store.enrol(
+                    watch.key, watch.label, watch.fingerprint, keeps_state=resumes
                 )
-                if is_reset:
-                    log.info(f"{watch.name or watch.label} starts again: its settings have changed")
+                if known and not resumes:
+                    log.info(f"{watch.name or watch.label} starts again: what is read has changed")
             store.beat()
         for watch in plan.watches:
             post = Post(watch, store, plan.secrets, self._engine)

@@ -21,6 +21,8 @@ from shiftwatch.offline.inputs import Floats, Integers
 
 _OBSERVATIONS_A_SAVE = 2048
 _SPARKLINE = 60
+#: After a change of settings, what they find in this many of the latest observations is sent.
+_STILL_NEWS = 100
 _TIMES_FOR_CADENCE = 2000
 _LONGEST_BETWEEN_LOOKS = 300.0
 
@@ -51,13 +53,14 @@ class LiveStream(ABC):
 
     def __init__(self, saved: SavedStream, watch: Watch, store: Store, start: int) -> None:
         self.id, self.name, self.axis, self.watch = saved.id, saved.name, saved.axis, watch
-        self.history, self.is_silent = saved.history, saved.silent
+        self.history, self.is_silent = saved.history, bool(saved.silent)
+        self._settings_stored, self._news_after = saved.settings, saved.news_after
         self.arrived_at = saved.arrived_at
         self._store, self._width = store, 1 + len(watch.settings.regressors)
         #: The observations that wait are those from the index `observations` on.
         self.observations = self._saved_at = start
         self._times, self._rows = store.logged_since(self.id, self._width, start)
-        self._last_tick = saved.last_tick
+        self._last_tick, self._judged = saved.last_tick, saved.judged
         self._next_look = 0.0
         self._unlogged: list[tuple[int, Integers, Floats]] = []
         self._history_stored = saved.history
@@ -107,6 +110,8 @@ class LiveStream(ABC):
         if refused:
             history -= sum(row < history for row in refused)
             times, rows = np.delete(times, list(refused)), np.delete(rows, list(refused), axis=0)
+        if self._news_after is not None:
+            history = min(history, int(np.searchsorted(times, self._news_after, "right")))
         if len(times):
             first = self.observations + self.backlog
             if history:
@@ -123,6 +128,9 @@ class LiveStream(ABC):
         for first, times, rows in self._unlogged:
             self._store.log(self.id, first, times, rows)
         self._unlogged.clear()
+        self._write_history()
+
+    def _write_history(self) -> None:
         if self.history != self._history_stored:
             self._store.set_history(self.id, self.history)
             self._history_stored = self.history
@@ -132,8 +140,10 @@ class LiveStream(ABC):
         if (progress := self._progress()) is None:
             return [], [], []
         store, alerts, failures, news = self._store, [], [], []
+        if self._settings_stored != self.watch.settings:
+            self._write_adoption(self._judged)
         for outcome in progress.outcomes:
-            store.record(self.id, outcome, self.watch.settings.detect)
+            store.record(self.id, outcome)
             alerts += outcome.alerts
             failures += outcome.failures
             if outcome.newly_prepared and progress.state != "learning":
@@ -143,6 +153,7 @@ class LiveStream(ABC):
         if progress.preparation:
             store.set_preparation(self.id, progress.preparation)
         self._last_tick = tick = progress.last_tick
+        self._judged = progress.observations
         store.set_progress(
             self.id,
             progress.observations,
@@ -155,6 +166,13 @@ class LiveStream(ABC):
         if self._wants_saving or self.unsaved >= _OBSERVATIONS_A_SAVE + self.id * 37 % 1024:
             self.save()
         return alerts, failures, news
+
+    def _write_adoption(self, observations: int) -> None:
+        """What other settings find in observations that were judged long ago is no news."""
+        self._settings_stored, self._wants_saving = self.watch.settings, True
+        self._store.set_settings(self.id, self.watch.settings)
+        self.history = max(self.history, observations - _STILL_NEWS)
+        self._write_history()
 
     def is_overdue(self, now: float, pause: float) -> bool:
         wait, rate = now - self.arrived_at, self.axis.ticks_per_second

@@ -1,8 +1,4 @@
-"""Opening a state file, and its format.
-
-Format 1 is the schema below. Blobs are little-endian arrays, and times named `_at` are seconds
-since the epoch by the wall clock. A change needs a new version and a migration.
-"""
+"""Opening a state file."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -10,72 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.store import schema
 
-VERSION = 1
-_APPLICATION = int.from_bytes(b"shft")
 _PATIENCE_SECONDS = 30.0
-
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {VERSION};
--- `checkpoint` is the mark of the Spark checkpoint that holds the detectors, if one does. That
--- knows streams by their `id`, so none is used twice.
-CREATE TABLE service (heartbeat_at REAL, stopped INTEGER NOT NULL, checkpoint TEXT);
-INSERT INTO service VALUES (NULL, 1, NULL);
-CREATE TABLE sources (
-    key TEXT PRIMARY KEY, label TEXT NOT NULL, fingerprint TEXT NOT NULL, position TEXT,
-    watched INTEGER NOT NULL DEFAULT 1, problem TEXT, rejected INTEGER NOT NULL DEFAULT 0
-);
--- Of a stream's observations, the first `history` were there before it was watched, and the
--- first `judged` have been through its detectors.
-CREATE TABLE streams (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE, source TEXT NOT NULL,
-    axis TEXT NOT NULL, settings TEXT NOT NULL,
-    history INTEGER NOT NULL DEFAULT 0, judged INTEGER NOT NULL DEFAULT 0,
-    state TEXT NOT NULL DEFAULT 'learning', silent INTEGER NOT NULL DEFAULT 0, problem TEXT,
-    last_tick INTEGER, arrived_at REAL, sparkline BLOB NOT NULL DEFAULT x'',
-    transform TEXT NOT NULL DEFAULT 'none', preparation TEXT NOT NULL DEFAULT '[]',
-    rejected INTEGER NOT NULL DEFAULT 0, recalibrations INTEGER NOT NULL DEFAULT 0,
-    recalibrated_at REAL
-);
-CREATE TABLE snapshots (stream INTEGER PRIMARY KEY REFERENCES streams ON DELETE CASCADE, data BLOB);
-CREATE TABLE observations (
-    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE, first INTEGER NOT NULL,
-    count INTEGER NOT NULL, ticks BLOB NOT NULL, readings BLOB NOT NULL, UNIQUE (stream, first)
-);
-CREATE TABLE traces (
-    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE, first INTEGER NOT NULL,
-    count INTEGER NOT NULL, prepared BLOB NOT NULL, statistics BLOB NOT NULL, UNIQUE (stream, first)
-);
-CREATE TABLE calibrations (
-    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE, first INTEGER NOT NULL,
-    tick INTEGER NOT NULL, thresholds TEXT NOT NULL
-);
-CREATE INDEX calibrations_by_stream ON calibrations (stream, first);
--- `moment` is the time of detection in seconds, or NULL without a calendar. `told` lists the
--- notifiers that have been given the alert.
-CREATE TABLE alerts (
-    number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, stream TEXT NOT NULL,
-    detector TEXT NOT NULL, status TEXT NOT NULL, moment REAL, alert TEXT NOT NULL,
-    told TEXT NOT NULL, updated_at REAL NOT NULL, acknowledged_at REAL, note TEXT
-);
-CREATE INDEX alerts_by_stream ON alerts (stream, number);
-CREATE INDEX alerts_by_moment ON alerts (moment, number);
-CREATE TABLE rejections (
-    number INTEGER PRIMARY KEY, source TEXT NOT NULL, stream TEXT, rejected_at REAL NOT NULL,
-    reason TEXT NOT NULL, message TEXT NOT NULL
-);
-CREATE TABLE notifiers (
-    name TEXT PRIMARY KEY, sent INTEGER NOT NULL DEFAULT 0, failures INTEGER NOT NULL DEFAULT 0,
-    problem TEXT
-);
-CREATE TABLE outbox (
-    number INTEGER PRIMARY KEY AUTOINCREMENT, notifier TEXT NOT NULL, event TEXT NOT NULL
-);
-CREATE INDEX outbox_by_notifier ON outbox (notifier, number);
-COMMIT;
-"""
 
 
 class StoreError(OSError):
@@ -121,7 +54,7 @@ def open_existing(path: Path, *, write: bool = False) -> sqlite3.Connection:
 
 
 def open_for_service(path: Path) -> sqlite3.Connection:
-    """Make the file if there is none. An existing one is checked before anything is written."""
+    """Make or migrate the file. An existing one is checked before anything is written."""
     connection = _connect(path, "rwc")
     try:
         is_new = not connection.execute("SELECT 1 FROM sqlite_master").fetchone()
@@ -137,8 +70,7 @@ def open_for_service(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA foreign_keys = ON")
         # Some builds overwrite freed pages, which doubles the cost of retention.
         connection.execute("PRAGMA secure_delete = OFF")
-        if is_new:
-            connection.executescript(_SCHEMA)
+        schema.bring_up_to_date(connection)
     except BaseException:
         connection.close()
         raise
@@ -179,10 +111,10 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 def _check_format(connection: sqlite3.Connection, path: Path) -> None:
-    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+    if connection.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION:
         raise damaged(path, "it lacks shiftwatch's mark")
-    if (version := connection.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
+    if (version := schema.version_of(connection)) > schema.VERSION:
         raise StoreError(
-            f"{path} is in format {version}, and this release reads up to {VERSION}; upgrade "
-            "shiftwatch."
+            f"{path} is in format {version}, and this release reads up to {schema.VERSION}; "
+            "upgrade shiftwatch."
         )

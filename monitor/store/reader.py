@@ -14,7 +14,7 @@ import numpy as np
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import from_state
 from shiftwatch.monitor.pipeline.outcome import Calibration
-from shiftwatch.monitor.store import runs
+from shiftwatch.monitor.store import runs, schema
 from shiftwatch.monitor.store.database import explained, open_existing
 from shiftwatch.monitor.store.records import (
     Health,
@@ -72,10 +72,9 @@ class StoreReader:
             if row is None or not row["judged"]:
                 return None
             settings = json.loads(row["settings"])
-            names = settings["detect"]
             first, times, rows = runs.observations(view, row["id"], 1 + len(settings["regressors"]))
             count = row["judged"] - first
-            traced = runs.traces(view, row["id"], len(names), first, count).T
+            traced = runs.traces(view, row["id"], first, count)
             calibrations = view.execute(
                 "SELECT first, tick, thresholds FROM calibrations WHERE stream = ? AND first >= ? "
                 "ORDER BY first",
@@ -88,9 +87,7 @@ class StoreReader:
             times=times[:count],
             values=rows[:count, 0],
             transform=row["transform"],
-            prepared=traced[0],
-            statistics=dict(zip(names, traced[1 : 1 + len(names)], strict=True)),
-            thresholds=dict(zip(names, traced[1 + len(names) :], strict=True)),
+            **traced._asdict(),
             calibrations=[Calibration(i, tick, json.loads(text)) for i, tick, text in calibrations],
         )
 
@@ -170,6 +167,7 @@ class StoreReader:
     def _view(self) -> Iterator[sqlite3.Connection]:
         with explained(self.path), closing(open_existing(self.path)) as connection:
             connection.execute("BEGIN")
+            schema.show_as_current(connection)
             yield connection
 
 

@@ -59,6 +59,7 @@ class StoredSeries:
     values: Floats
     transform: str
     prepared: Floats
+    expected: Floats
     statistics: dict[str, Floats]
     thresholds: dict[str, Floats]
     calibrations: list[Calibration]

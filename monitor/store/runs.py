@@ -6,8 +6,9 @@ row-major blobs allow by concatenation.
 
 from __future__ import annotations
 
+import json
 import sqlite3
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,23 +18,40 @@ if TYPE_CHECKING:
 
 #: Retention drops whole runs, so none is longer than this.
 LONGEST = 1024
-_BLOBS = {"observations": "ticks, readings", "traces": "prepared, statistics"}
+#: By table: its blobs, and what runs must have in common to be joined.
+_LAYOUTS = {
+    "observations": (("ticks", "readings"), "''"),
+    "traces": (("prepared", "statistics", "expected"), "detectors || (expected = x'')"),
+}
 
-Run = tuple[int, int, int, bytes, bytes]
+Run = tuple[Any, ...]
+
+
+class Traced(NamedTuple):
+    """What is known of each observation, with NaN elsewhere."""
+
+    prepared: Floats
+    expected: Floats
+    statistics: dict[str, Floats]
+    thresholds: dict[str, Floats]
 
 
 def of_observations(stream: int, first: int, times: Integers, values: Floats) -> list[Run]:
     return _cut(stream, first, times.astype("<i8", copy=False), values.astype("<f8", copy=False))
 
 
-def of_trace(stream: int, trace: Trace, detectors: tuple[str, ...]) -> list[Run]:
+def of_trace(stream: int, trace: Trace) -> list[Run]:
     """A row of `statistics` has each detector's statistic, then each one's threshold."""
+    detectors = list(trace.statistics)
     table = np.empty((len(trace.prepared), 2 * len(detectors)), "<f4")
     with np.errstate(over="ignore"):
         for column, name in enumerate(detectors):
             table[:, column] = trace.statistics[name]
-        table[:, len(detectors) :] = [trace.thresholds[name] for name in detectors]
-    return _cut(stream, trace.first_index, trace.prepared.astype("<f8", copy=False), table)
+            table[:, len(detectors) + column] = trace.thresholds.get(name, np.nan)
+    prepared, expected = (a.astype("<f8", copy=False) for a in (trace.prepared, trace.expected))
+    expected = expected[:0] if np.isnan(expected).all() else expected
+    names = json.dumps(detectors, separators=(",", ":"))
+    return [(*run, names) for run in _cut(stream, trace.first_index, prepared, table, expected)]
 
 
 def observations(
@@ -52,60 +70,71 @@ def observations(
     return first + skipped, times[skipped:], rows[skipped:]
 
 
-def traces(
-    connection: sqlite3.Connection, stream: int, detectors: int, first: int, count: int
-) -> Floats:
-    """For each of these indexes: the prepared value, the statistics and the thresholds."""
-    table = np.full((count, 1 + 2 * detectors), np.nan)
-    for start, length, prepared, statistics in connection.execute(
-        "SELECT first, count, prepared, statistics FROM traces WHERE stream = ? ORDER BY first",
-        (stream,),
+def traces(connection: sqlite3.Connection, stream: int, first: int, count: int) -> Traced:
+    """For `count` indexes from `first` on. Where runs overlap, the later one counts."""
+    found = Traced(np.full(count, np.nan), np.full(count, np.nan), {}, {})
+    for run in connection.execute(
+        "SELECT * FROM traces WHERE stream = ? ORDER BY first", (stream,)
     ):
-        low, high = max(start, first), min(start + length, first + count)
-        if low < high:
-            own, place = slice(low - start, high - start), slice(low - first, high - first)
-            table[place, 0] = np.frombuffer(prepared, "<f8")[own]
-            table[place, 1:] = np.frombuffer(statistics, "<f4").reshape(length, -1)[own]
-    return table
+        start, names = run["first"], json.loads(run["detectors"])
+        low, high = max(start, first), min(start + run["count"], first + count)
+        if low >= high:
+            continue
+        own, place = slice(low - start, high - start), slice(low - first, high - first)
+        found.prepared[place] = np.frombuffer(run["prepared"], "<f8")[own]
+        expected = np.frombuffer(run["expected"], "<f8")
+        found.expected[place] = expected[own] if len(expected) else np.nan
+        table = np.frombuffer(run["statistics"], "<f4").reshape(run["count"], 2, len(names))[own]
+        for half, lines in enumerate((found.statistics, found.thresholds)):
+            for line in lines.values():
+                line[place] = np.nan
+            for column, name in enumerate(names):
+                if name not in lines:
+                    lines[name] = np.full(count, np.nan)
+                lines[name][place] = table[:, half, column]
+    return found
 
 
 def tidy(connection: sqlite3.Connection, stream: int, keep_from: int) -> None:
     """Drop the runs that end before `keep_from`, and join short neighbours."""
-    for table, blobs in _BLOBS.items():
+    for table, (blobs, kind) in _LAYOUTS.items():
         connection.execute(
             f"DELETE FROM {table} WHERE stream = ? AND first + count <= ?", (stream, keep_from)
         )
         groups: list[list[int]] = []  # of first index, end, and number of runs
-        for first, count in connection.execute(
-            f"SELECT first, count FROM {table} WHERE stream = ? ORDER BY first", (stream,)
+        last_kind = None
+        for first, count, own_kind in connection.execute(
+            f"SELECT first, count, {kind} FROM {table} WHERE stream = ? ORDER BY first", (stream,)
         ).fetchall():
-            if groups and groups[-1][1] == first and first + count - groups[-1][0] <= LONGEST:
-                groups[-1][1:] = first + count, groups[-1][2] + 1
+            end = first + count
+            if own_kind == last_kind and groups[-1][1] == first and end - groups[-1][0] <= LONGEST:
+                groups[-1][1] = end
+                groups[-1][2] += 1
             else:
-                groups.append([first, first + count, 1])
+                groups.append([first, end, 1])
+            last_kind = own_kind
         for first, end, number in groups:
             if number > 1:
                 which = f"FROM {table} WHERE stream = ? AND first >= ? ORDER BY first LIMIT ?"
-                span = stream, first, number
-                parts = connection.execute(f"SELECT {blobs} {which}", span).fetchall()
-                connection.execute(
-                    f"DELETE FROM {table} WHERE rowid IN (SELECT rowid {which})", span
+                parts = connection.execute(
+                    f"SELECT rowid, {', '.join(blobs)} {which}", (stream, first, number)
                 )
-                joined = map(b"".join, zip(*parts, strict=True))
+                rows, *columns = zip(*parts, strict=True)
+                connection.executemany(f"DELETE FROM {table} WHERE rowid = ?", zip(rows[1:]))
                 connection.execute(
-                    f"INSERT INTO {table} VALUES (?, ?, ?, ?, ?)",
-                    (stream, first, end - first, *joined),
+                    f"UPDATE {table} SET count = ?, {' = ?, '.join(blobs)} = ? WHERE rowid = ?",
+                    (end - first, *map(b"".join, columns), rows[0]),
                 )
 
 
-def _cut(stream: int, first: int, left: Integers | Floats, right: np.ndarray) -> list[Run]:
+def _cut(stream: int, first: int, *arrays: np.ndarray) -> list[Run]:
+    length = len(arrays[0])
     return [
         (
             stream,
             first + start,
-            min(len(left) - start, LONGEST),
-            left[start : start + LONGEST].tobytes(),
-            right[start : start + LONGEST].tobytes(),
+            min(length - start, LONGEST),
+            *(array[start : start + LONGEST].tobytes() for array in arrays),
         )
-        for start in range(0, len(left), LONGEST)
+        for start in range(0, length, LONGEST)
     ]

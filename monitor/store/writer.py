@@ -6,15 +6,16 @@ import threading
 import time
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.alert import Alert, axis_of, ticks_of, to_state
+from shiftwatch.monitor.alert import Alert, axis_of, from_state, importance, ticks_of, to_state
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store import database, runs
+from shiftwatch.monitor.store.enrolment import Enrolment, enrolment_of, settings_from
 from shiftwatch.offline.inputs import Floats, Integers
 
 REJECTIONS_KEPT = 1000
@@ -33,12 +34,23 @@ class SavedStream:
     id: int
     name: str
     axis: TimeAxis
-    history: int
-    judged: int
-    silent: bool
-    last_tick: int | None
+    #: Those under which its observations so far were judged.
+    settings: Settings
     arrived_at: float
-    recalibrated_at: float | None
+    history: int = 0
+    judged: int = 0
+    silent: int = 0
+    last_tick: int | None = None
+    recalibrated_at: float | None = None
+    news_after: int | None = None
+    rejected_share: float = 0.0
+
+
+class SavedAlert(NamedTuple):
+    alert: Alert
+    #: The notifiers that have been given it.
+    told: list[str]
+    is_news: bool
 
 
 class Store:
@@ -87,26 +99,35 @@ class Store:
             self._run("UPDATE sources SET watched = 0 WHERE key = ?", key)
         return list(gone.values())
 
-    def enrol(self, key: str, label: str, fingerprint: str) -> tuple[Any, bool]:
-        """A source's position, and whether it starts again because its fingerprint has changed."""
-        row = self._run("SELECT fingerprint, position FROM sources WHERE key = ?", key).fetchone()
-        if row and row["fingerprint"] == fingerprint:
-            self._run("UPDATE sources SET watched = 1, problem = NULL WHERE key = ?", key)
-            self._run("UPDATE streams SET problem = NULL WHERE source = ?", key)
-            return json.loads(row["position"] or "null"), False
-        self.forget(key)
-        self._run(
-            "INSERT INTO sources (key, label, fingerprint) VALUES (?, ?, ?)",
-            key,
-            label,
-            fingerprint,
-        )
-        return None, row is not None
+    def enrol(self, key: str, label: str, fingerprint: str, *, keeps_state: bool) -> Any:
+        """Gives the source's position.
 
-    def forget(self, key: str) -> None:
-        """Drop a source and its streams. Their alerts stay."""
-        self._run("DELETE FROM streams WHERE source = ?", key)
-        self._run("DELETE FROM sources WHERE key = ?", key)
+        Unless it `keeps_state`, it is new. Any streams that it had then stay as those of a source
+        that is no longer watched, until others take their names.
+        """
+        if not keeps_state:
+            retired = f"{key}:{time.time_ns()}"
+            self._run("UPDATE streams SET source = ? WHERE source = ?", retired, key)
+            self._run("UPDATE sources SET key = ?, watched = 0 WHERE key = ?", retired, key)
+            self._drop_if_unused(retired)
+        self._run("UPDATE streams SET problem = NULL WHERE source = ?", key)
+        self._run(
+            "INSERT INTO sources (key, label, fingerprint) VALUES (?1, ?2, ?3) ON CONFLICT (key) "
+            "DO UPDATE SET watched = 1, problem = NULL, label = ?2, fingerprint = ?3",
+            *(key, label, fingerprint),
+        )
+        (position,) = self._run("SELECT position FROM sources WHERE key = ?", key).fetchone()
+        return json.loads(position or "null")
+
+    def enrolment(self, key: str) -> Enrolment | None:
+        return enrolment_of(self._db, key)
+
+    def _drop_if_unused(self, key: str) -> None:
+        self._run(
+            "DELETE FROM sources WHERE key = ? AND NOT watched "
+            "AND NOT EXISTS (SELECT 1 FROM streams WHERE source = key)",
+            key,
+        )
 
     def move(self, key: str, position: Any) -> None:
         self._run("UPDATE sources SET position = ? WHERE key = ?", json.dumps(position), key)
@@ -118,7 +139,7 @@ class Store:
         self._run("UPDATE sources SET rejected = rejected + 1 WHERE key = ?", key)
         self._run("UPDATE streams SET rejected = rejected + 1 WHERE name = ?", stream)
         number = self._run(
-            "INSERT INTO rejections SELECT NULL, label, ?, ?, ?, ? FROM sources WHERE key = ?",
+            "INSERT INTO rejections SELECT NULL, label, ?, ?, ?, ?, 1 FROM sources WHERE key = ?",
             *(stream, time.time(), reason, message, key),
         ).lastrowid
         self._run("DELETE FROM rejections WHERE number <= ? - ?", number, REJECTIONS_KEPT)
@@ -126,26 +147,34 @@ class Store:
     # Streams
 
     def streams_of(self, key: str) -> list[SavedStream]:
-        return [
-            SavedStream(number, name, TimeAxis(**json.loads(axis)), *rest)
-            for number, name, axis, *rest in self._run(
-                "SELECT id, name, axis, history, judged, silent, last_tick, arrived_at, "
-                "recalibrated_at FROM streams WHERE source = ?",
-                key,
-            ).fetchall()
-        ]
+        """Those with the most observations first."""
+        query = "SELECT * FROM streams WHERE source = ? ORDER BY judged DESC, id"
+        return [_saved(row) for row in self._run(query, key)]
 
-    def owner_of(self, name: str) -> str | None:
-        row = self._run("SELECT source FROM streams WHERE name = ?", name).fetchone()
-        return row[0] if row else None
+    def stream_named(self, name: str) -> tuple[SavedStream, str] | None:
+        """With the key of its source."""
+        row = self._run("SELECT * FROM streams WHERE name = ?", name).fetchone()
+        return (_saved(row), row["source"]) if row else None
 
-    def add_stream(self, key: str, name: str, axis: TimeAxis, settings: Settings) -> SavedStream:
+    def add_stream(
+        self, key: str, name: str, axis: TimeAxis, settings: Settings, news_after: int | None = None
+    ) -> SavedStream:
         now = time.time()
         number = self._run(
-            "INSERT INTO streams (name, source, axis, settings, arrived_at) VALUES (?, ?, ?, ?, ?)",
-            *(name, key, json.dumps(asdict(axis)), json.dumps(asdict(settings)), now),
+            "INSERT INTO streams (name, source, axis, settings, arrived_at, news_after) "
+            "VALUES (?, ?, ?, ?, ?, ?)",
+            *(name, key, json.dumps(asdict(axis)), json.dumps(asdict(settings)), now, news_after),
         ).lastrowid
-        return SavedStream(number or 0, name, axis, 0, 0, False, None, now, None)
+        return SavedStream(number or 0, name, axis, settings, now, news_after=news_after)
+
+    def remove_stream(self, stream: int, key: str) -> None:
+        """Its alerts stay."""
+        self._run("DELETE FROM streams WHERE id = ?", stream)
+        self._drop_if_unused(key)
+
+    def set_settings(self, stream: int, settings: Settings) -> None:
+        text = json.dumps(asdict(settings))
+        self._run("UPDATE streams SET settings = ? WHERE id = ?", text, stream)
 
     def log(self, stream: int, first: int, times: Integers, values: Floats) -> None:
         self._db.executemany(
@@ -184,7 +213,7 @@ class Store:
     def set_stream_problem(self, stream: int, problem: str | None) -> None:
         self._run("UPDATE streams SET problem = ? WHERE id = ?", problem, stream)
 
-    def record(self, stream: int, outcome: Outcome, detectors: tuple[str, ...]) -> None:
+    def record(self, stream: int, outcome: Outcome) -> None:
         """Keep an outcome's traces and calibrations."""
         for trace in outcome.traces:
             if outcome.newly_prepared:
@@ -196,8 +225,9 @@ class Store:
                 first = 0 if changed else trace.first_index
                 self._run("DELETE FROM traces WHERE stream = ? AND first >= ?", stream, first)
             self._db.executemany(
-                "INSERT OR REPLACE INTO traces VALUES (?, ?, ?, ?, ?)",
-                runs.of_trace(stream, trace, detectors),
+                "INSERT OR REPLACE INTO traces (stream, first, count, prepared, statistics, "
+                "expected, detectors) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                runs.of_trace(stream, trace),
             )
         for calibration in outcome.calibrations:
             self._run(
@@ -226,21 +256,23 @@ class Store:
 
     # Alerts and notifications
 
-    def told_of(self, alert_id: str) -> tuple[str | None, list[str]]:
-        """An alert's stored status, and the notifiers that have been given it."""
-        row = self._run("SELECT status, told FROM alerts WHERE id = ?", alert_id).fetchone()
-        return (row[0], json.loads(row[1])) if row else (None, [])
+    def saved_alert(self, alert_id: str) -> SavedAlert | None:
+        row = self._run("SELECT alert, told, is_news FROM alerts WHERE id = ?", alert_id).fetchone()
+        if row is None:
+            return None
+        return SavedAlert(from_state(json.loads(row[0])), json.loads(row[1]), bool(row[2]))
 
-    def save_alert(self, alert: Alert, told: Collection[str]) -> None:
+    def save_alert(self, alert: Alert, told: Collection[str], *, is_news: bool = True) -> None:
         rate = axis_of(alert).ticks_per_second
         self._run(
-            "INSERT INTO alerts (id, stream, detector, status, moment, alert, told, updated_at) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET "
-            "(detector, status, alert, told, updated_at) = (excluded.detector, excluded.status, "
-            "excluded.alert, excluded.told, excluded.updated_at)",
+            "INSERT INTO alerts (id, stream, detector, status, moment, alert, told, updated_at, "
+            "importance, is_news) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10) "
+            "ON CONFLICT (id) DO UPDATE SET (detector, status, alert, told, updated_at, "
+            "importance, is_news) = (?3, ?4, ?6, ?7, ?8, ?9, ?10)",
             *(alert.id, alert.stream, alert.detector, alert.status),
             ticks_of(alert).detected / rate if rate else None,
             *(json.dumps(to_state(alert)), json.dumps(sorted(told)), time.time()),
+            *(importance(alert), is_news),
         )
         self._run(
             "DELETE FROM alerts WHERE number <= (SELECT max(number) FROM alerts) - ?",
@@ -255,7 +287,7 @@ class Store:
         return {name: count for name, count in waiting if name not in names}
 
     def enqueue(self, notifier: str, event: dict[str, Any]) -> None:
-        self._run("INSERT INTO outbox VALUES (NULL, ?, ?)", notifier, json.dumps(event))
+        self._run("INSERT INTO outbox VALUES (NULL, ?, ?, NULL)", notifier, json.dumps(event))
 
     def unsent(self, notifier: str, limit: int) -> dict[int, dict[str, Any]]:
         query = "SELECT number, event FROM outbox WHERE notifier = ? ORDER BY number LIMIT ?"
@@ -283,3 +315,10 @@ class Store:
 
     def _run(self, statement: str, *values: Any) -> sqlite3.Cursor:
         return self._db.execute(statement, values)
+
+
+def _saved(row: sqlite3.Row) -> SavedStream:
+    state = {field.name: row[field.name] for field in fields(SavedStream)}
+    state["axis"] = TimeAxis(**json.loads(row["axis"]))
+    state["settings"] = settings_from(row["settings"])
+    return SavedStream(**state)

@@ -9,12 +9,15 @@ from shiftwatch.monitor.formats import csv_cell
 from shiftwatch.monitor.web.views.canvas import Json
 from shiftwatch.monitor.web.views.model import Entry
 
-COLUMNS = (*FIELDS, "acknowledged_at", "note")
+#: Columns that were added later come last.
+_FIRST = FIELDS.index("pvalue") + 1
+COLUMNS = (*FIELDS[:_FIRST], "acknowledged_at", "note", *FIELDS[_FIRST:])
 
 
 def alert_row(entry: Entry) -> Json:
     seen = entry.acknowledgement
-    return entry.alert.to_dict() | {"acknowledged_at": seen and seen.at, "note": seen and seen.note}
+    row = entry.alert.to_dict() | {"acknowledged_at": seen and seen.at, "note": seen and seen.note}
+    return {column: row[column] for column in COLUMNS}
 
 
 def csv_line(cells: Iterable[object]) -> str:

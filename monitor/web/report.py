@@ -29,7 +29,8 @@ def write_report(
     check_destination(file)
     summaries, streams = [], []
     for record in records:
-        lines = count * (1 + record.is_prepared + len(record.watched.statistics))
+        watched = record.watched
+        lines = count * (1 + watched.has_baseline + record.is_prepared + len(watched.statistics))
         content = stream_content(record, min(max(_FOR_CHARTS // lines, _FEWEST_POINTS), POINTS))
         details = close_ups(record, _FOR_CLOSE_UPS // lines) if content["thinned"] else ()
         closer = [{"window": window, "lines": _packed_json(parts)} for window, parts in details]

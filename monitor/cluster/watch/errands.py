@@ -17,6 +17,7 @@ from shiftwatch.monitor.cluster.state import BucketState, Member
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.service.adoption import adopt
 from shiftwatch.monitor.service.stream import LiveStream, Progress
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline.inputs import Floats, Integers
@@ -59,12 +60,11 @@ def _reply(errands: list[Any], state: BucketState) -> Reply:
     name, origin = errands[0].stream, int(errands[0].origin)
     try:
         state.require_room(name)
+        axis, settings = json.loads(errands[-1].terms)
+        pipeline = fresh = Pipeline(name, TimeAxis(**axis), Settings.parse(**settings), trace=True)
         if name in state.members and state.members[name].origin == origin:
             pipeline = saving.load(state.members[name].pipeline(), trace=True)
-        else:
-            axis, settings = json.loads(errands[0].terms)
-            pipeline = Pipeline(name, TimeAxis(**axis), Settings.parse(**settings), trace=True)
-        first, outcomes = pipeline.observations, []
+        first, outcomes = pipeline.observations, [adopt(pipeline, fresh)]
         for row in errands:
             if (known := pipeline.observations - row.first) < 0:
                 raise SettingsError(

@@ -2,10 +2,10 @@
 // A zoom is a pair of places: milliseconds since the epoch, or counts where there are no dates.
 
 const KEY_ORDER =
-  "level band start interval shock confirmed provisional retracted threshold recalibration";
+  "expected level band start interval span shock confirmed provisional retracted threshold recalibration";
 const SPARSE = 600;
 
-const isLine = ({ legendgroup }) => legendgroup === "series" || legendgroup === "statistic";
+const isLine = ({ legendgroup }) => ["series", "expected", "statistic"].includes(legendgroup);
 
 let plotlyLoaded = null;
 
@@ -70,6 +70,7 @@ function fitToZoom({ data, layout }, [start, end], [first, last]) {
       const place = placeOf(line.x[i]);
       return y !== null && start <= place && place <= end;
     });
+    if (line.legendgroup === "expected") continue;
     if (shown.length < SPARSE) line.line = { color: "--data", width: 1.4 };
     const [low, high] = [Math.min(...shown), Math.max(...shown)];
     const room = (high - low) * 0.08;

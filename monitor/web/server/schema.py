@@ -68,6 +68,11 @@ class Alert(BaseModel):
     pvalue: float | None = Field(description="Null while the alert is provisional.")
     acknowledged_at: str | None
     note: str | None
+    ended_at: Time | None = Field(
+        description="The first observation after it; null while it lasts."
+    )
+    return_period: float | None = Field(description="How seldom chance does this, in observations.")
+    peak: float | None = Field(description="The most extreme watched value so far.")
 
 
 class Alerts(BaseModel):

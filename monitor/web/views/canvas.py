@@ -19,6 +19,8 @@ class Palette:
     band: str = "--band"
     alert: str = "--alert"
     interval: str = "--interval"
+    span: str = "--span"
+    expected: str = "--expected"
     quiet: str = "--quiet"
     text: str = "--text"
     grid: str = "--grid"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from shiftwatch.monitor.alert import Alert, phrases, ticks_of
 from shiftwatch.monitor.web.views.canvas import Canvas, Json, Palette, literal
 from shiftwatch.monitor.web.views.lines import POINTS, Line, lines_of
-from shiftwatch.monitor.web.views.model import Record
+from shiftwatch.monitor.web.views.model import SPANS, Record
 from shiftwatch.monitor.web.views.regimes import regimes_of
 from shiftwatch.monitor.web.views.timeline import around, coordinates
 
@@ -54,6 +54,8 @@ class _Painter:
         caption = "Observations" + " (times in UTC)" * record.summary.axis.utc
         panel = canvas.panel(caption, 150 if record.is_prepared else 280)
         self._series(panel, next(lines), standing)
+        if record.watched.has_baseline:
+            self._baseline(panel, next(lines))
         if record.is_prepared:
             caption = f"Watched: {_WATCHED[record.watched.transform]}"
             panel = canvas.panel(caption, 190, ticksuffix=record.watched.unit[1])
@@ -83,6 +85,11 @@ class _Painter:
             hovertemplate="%{y:,.10~g}<extra></extra>",
             showlegend=False,
         )
+
+    def _baseline(self, panel: str, line: Line) -> None:
+        points = line.whole(self.points, self.closely)
+        style = {"line": {"color": self.canvas.palette.expected, "width": 1.4}, **_UNHOVERED}
+        self.canvas.draw(panel, "expected", "expected", **points, **style)
 
     def _lane(self, alerts: list[Alert]) -> None:
         """A bar over each start's interval, joined to a mark at the moment of detection."""
@@ -125,8 +132,9 @@ class _Painter:
         canvas, palette = self.canvas, self.canvas.palette
         self._line(panel, "series", line)
         self._shocks(panel, line, [alert for alert in standing if alert.detector == "shock"])
-        lasting = [alert for alert in standing if alert.detector != "shock"]
+        lasting = [alert for alert in standing if alert.detector not in ("shock", *SPANS)]
         low, high = float(np.nanmin(line.values)), float(np.nanmax(line.values))
+        self._spans(panel, [alert for alert in standing if alert.detector in SPANS], low, high)
         opacity = min(_CROWD / max(len(lasting), 1), 1)
         for status, dash in (("confirmed", "solid"), ("provisional", "dash")):
             own = [alert for alert in lasting if alert.status == status]
@@ -139,6 +147,17 @@ class _Painter:
         y = [low, high, high, low] * len(lasting)
         shade = {"fill": "toself", "fillcolor": palette.interval, "line": {"width": 0}}
         canvas.draw(panel, "interval", "its 95% interval", x, y, **shade, **_UNHOVERED)
+
+    def _spans(self, panel: str, alerts: list[Alert], low: float, high: float) -> None:
+        times, colour = self.record.times, self.canvas.palette.span
+        spans = [self.record.span(alert) for alert in alerts]
+        ends = np.minimum([[s.start, s.start, s.stop, s.stop] for s in spans], len(times) - 1)
+        x = self._x(times[ends.ravel().astype(np.intp)])
+        # The pen is lifted between outlines. Their edge keeps a short one in sight.
+        x = [at for start in range(0, len(x), 4) for at in (*x[start : start + 4], None)]
+        shade = {"fill": "toself", "fillcolor": colour, "line": {"color": colour, "width": 1}}
+        y = [low, high, high, low, None] * len(spans)
+        self.canvas.draw(panel, "span", "episode", x, y, **shade, **_UNHOVERED)
 
     def _shocks(self, panel: str, line: Line, shocks: list[Alert]) -> None:
         """A ring round each, since an upright line would cover the spike that it marks."""

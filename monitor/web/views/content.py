@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shiftwatch.monitor.alert import axis_of, phrases, ticks_of
+from shiftwatch.monitor.alert import axis_of, importance, phrases, ticks_of
 from shiftwatch.monitor.web.views.canvas import Json, Palette
 from shiftwatch.monitor.web.views.chart import chart
 from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT, lines_of
@@ -26,6 +26,7 @@ def alert_content(entry: Entry) -> Json:
         "detector": alert.detector,
         "status": alert.status,
         "direction": alert.direction,
+        "importance": importance(alert),
         "place": float(places(axis_of(alert), ticks_of(alert).detected)),
         "detected": detected,
         "what": what,

@@ -38,9 +38,10 @@ class Line:
 
 
 def lines_of(record: Record) -> list[Line]:
-    """From the top: the values, what was watched if that differs, and each statistic."""
+    """From the top: the values, any baseline, what was watched if it differs, each statistic."""
     watched = record.watched
-    computed = [watched.unit[0] * watched.prepared] if record.is_prepared else []
+    computed = [watched.expected] if watched.has_baseline else []
+    computed += [watched.unit[0] * watched.prepared] if record.is_prepared else []
     computed += watched.statistics.values()
     return [Line(record, values) for values in (record.values, *map(_rounded, computed))]
 

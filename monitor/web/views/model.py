@@ -1,17 +1,19 @@
 """What the views need to know about a stream, whether it was replayed or stored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.alert import Alert, ended_tick, ticks_of
 from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
 from shiftwatch.offline.inputs import Floats, Integers
 
 #: How many of a stream's latest observations its sparkline covers.
 RECENT = 250
+#: The detectors whose alerts last from `began_at` to `ended_at`, and start no regime.
+SPANS = ("episode", "stuck")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Watched:
     prepared: Floats
     statistics: dict[str, Floats] = field(default_factory=dict)
     thresholds: dict[str, Floats] = field(default_factory=dict)
+    #: The baseline, in the input's units.
+    expected: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def unit(self) -> tuple[float, str]:
@@ -60,19 +64,37 @@ class Watched:
     @classmethod
     def from_traces(cls, traces: Sequence[Trace], count: int) -> "Watched":
         """Lay traces over a stream's `count` observations; later ones cover earlier."""
-        watched = cls(traces[-1].transform if traces else "none", np.full(count, np.nan))
+        prepared, expected = np.full((2, count), np.nan)
+        watched = cls(traces[-1].transform if traces else "none", prepared, expected=expected)
         for trace in traces:
             here = slice(trace.first_index, trace.first_index + len(trace.prepared))
             # What an earlier transform made is in other units, and cannot share an axis.
             same_units = trace.transform == watched.transform
             watched.prepared[here] = trace.prepared if same_units else np.nan
+            expected[here] = trace.expected
+            for line in (*watched.statistics.values(), *watched.thresholds.values()):
+                line[here] = np.nan
             for name, statistic in trace.statistics.items():
                 if name not in watched.statistics:
                     watched.statistics[name] = np.full(count, np.nan)
                     watched.thresholds[name] = np.full(count, np.nan)
                 watched.statistics[name][here] = statistic
-                watched.thresholds[name][here] = trace.thresholds[name]
-        return watched
+                watched.thresholds[name][here] = trace.thresholds.get(name, np.nan)
+        return watched.without_idle_detectors()
+
+    def without_idle_detectors(self) -> "Watched":
+        """A detector that was replaced has nothing left to show once its traces are covered."""
+        names = [name for name, line in self.statistics.items() if not np.isnan(line).all()]
+        names = names or list(self.statistics)
+        return replace(
+            self,
+            statistics={name: self.statistics[name] for name in names},
+            thresholds={name: self.thresholds[name] for name in names},
+        )
+
+    @property
+    def has_baseline(self) -> bool:
+        return bool(np.isfinite(self.expected).any())
 
 
 @dataclass(frozen=True)
@@ -102,6 +124,12 @@ class Record:
             # A stream that has started again counts afresh, and keeps its earlier alerts.
             position = int(np.searchsorted(self.times, tick))
         return position if position < len(self.times) and self.times[position] == tick else None
+
+    def span(self, alert: Alert) -> slice:
+        """The kept observations from an alert's start until its end."""
+        start, ended = np.searchsorted(self.times, ticks_of(alert).began), ended_tick(alert)
+        stop = len(self.times) if ended is None else np.searchsorted(self.times, ended)
+        return slice(int(start), int(stop))
 
     @property
     def standing(self) -> list[Alert]:

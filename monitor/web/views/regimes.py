@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from shiftwatch.monitor.alert import ticks_of
-from shiftwatch.monitor.web.views.model import Record
+from shiftwatch.monitor.web.views.model import SPANS, Record
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,15 @@ class Regime:
 def regimes_of(record: Record) -> list[Regime]:
     """The mean and standard deviation of what was watched, between the alerts that stand.
 
-    A shock is one observation: it starts no regime, and is left out of the one it falls in.
+    A shock or an episode passes: it starts no regime, and is left out of the one it falls in.
     """
     values = record.watched.prepared.copy()
     edges = {0, len(values)}
     for alert in record.standing:
         position = record.position(alert.began_index, ticks_of(alert).began)
-        if position is not None:
+        if alert.detector in SPANS:
+            values[record.span(alert)] = np.nan
+        elif position is not None:
             if alert.detector == "shock":
                 values[position] = np.nan
             else:

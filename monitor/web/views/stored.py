@@ -50,4 +50,5 @@ def record_of(reader: StoreReader, stream: StreamSummary, alert_id: str | None =
 
 
 def _watched(series: StoredSeries) -> Watched:
-    return Watched(series.transform, series.prepared, series.statistics, series.thresholds)
+    lines = series.prepared, series.statistics, series.thresholds, series.expected
+    return Watched(series.transform, *lines).without_idle_detectors()

@@ -71,7 +71,7 @@ def test_every_change_arrives_in_order_despite_refusals(tmp_path, webhook):
         "2 mean retracted",
         "1 mean confirmed",
     ]
-    assert set(webhook.bodies[0]) == {"event", "text", *FIELDS}
+    assert set(webhook.bodies[0]) == {"event", "text", "importance", *FIELDS}
     (summary,) = StoreReader(tmp_path / "s.db").notifiers()
     assert (summary.sent, summary.waiting, summary.failures, summary.problem) == (5, 0, 3, None)
 

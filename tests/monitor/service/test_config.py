@@ -14,6 +14,7 @@ from shiftwatch.monitor.service.config import read_config
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 MESSAGES = shifting(900)
+CALM = shifting(900, every=1000)
 A = '[[streams]]\nsource = "a.csv"\nname = "a"\n'
 B = '[[streams]]\nsource = "b.csv"\nname = "b"\n'
 
@@ -94,16 +95,46 @@ def test_check_touches_no_state_and_can_send_a_test(desk, webhook):
     assert not desk.state.exists()
 
 
-def test_only_a_changed_stream_starts_again(desk):
+def test_a_stream_starts_again_only_if_it_is_read_otherwise(desk):
     for name in "ab":
         desk.write(f"{name}.csv", MESSAGES[:100])
     desk.run(*desk.configure(A + B), "--once")
     for name in "ab":
         desk.write(f"{name}.csv", MESSAGES[100:130], mode="w")
-    log = desk.run(*desk.configure(B + "detect = 'mean'\n" + A + "every = '1s'"), "--once").err
+    log = desk.run(*desk.configure(B + "time = 'time'\n" + A + "detect = 'mean'"), "--once").err
     assert "b starts again" in log
     assert "a starts again" not in log
     assert {name: s.observations for name, s in desk.streams().items()} == {"a": 130, "b": 30}
+
+
+@pytest.mark.parametrize("change", ["false_alarm = 5000", "detect = 'mean'", "time = 'time'"])
+def test_a_shift_that_arrives_during_a_change_of_config_is_sent_and_nothing_twice(
+    desk, webhook, change
+):
+    text = f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}"
+    rows = [m | {"value": m["value"] + 9 * (n >= 300) + 9 * (n >= 700)} for n, m in enumerate(CALM)]
+    for part in (rows[:200], rows[200:650]):
+        desk.write("a.csv", part)
+        desk.run(*desk.configure(text), "--once")
+    before = len(webhook.events)
+    assert 300 in [event["began_index"] for event in webhook.events]
+    desk.write("a.csv", rows[650:])
+    for _ in range(2):
+        desk.run(*desk.configure(text + change), "--once")
+    after = [event for event in webhook.events[before:] if not event["ended_at"]]
+    assert (700, "confirmed") in [(event["began_index"], event["status"]) for event in after]
+    assert min(event["detected_index"] for event in after) >= 550
+    assert desk.streams()["a"].observations == 900
+
+
+def test_settings_that_refuse_the_stored_observations_leave_them_as_they_are(desk):
+    desk.write("a.csv", CALM[:100])
+    desk.run(*desk.configure(A), "--once")
+    refusal = desk.run(*desk.configure(A + "transform = 'log'"), "--once", status=2).err
+    assert "do not fit the new settings" in refusal
+    desk.write("a.csv", CALM[100:110])
+    desk.run(*desk.configure(A), "--once")
+    assert desk.streams()["a"].observations == 110
 
 
 def test_history_is_stored_but_not_sent(desk, webhook):

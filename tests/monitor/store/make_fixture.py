@@ -16,8 +16,8 @@ import numpy as np
 from shiftwatch.monitor.service.config import read_config
 from shiftwatch.monitor.service.local import LocalEngine, LocalStream
 from shiftwatch.monitor.service.service import Service
-from shiftwatch.monitor.store.database import VERSION
 from shiftwatch.monitor.store.reader import StoreReader
+from shiftwatch.monitor.store.schema import VERSION
 from shiftwatch.monitor.store.writer import Store
 
 HERE = Path(__file__).resolve().parent

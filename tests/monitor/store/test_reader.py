@@ -9,6 +9,7 @@ import pytest
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.pipeline.outcome import Outcome, Trace
 from shiftwatch.monitor.service.config import read_config
 from shiftwatch.monitor.service.local import LocalEngine
 from shiftwatch.monitor.service.service import Service
@@ -89,7 +90,7 @@ def test_tidying_changes_no_observation_that_it_keeps(store):
 def test_health_tells_a_stall_from_a_stop(store, monkeypatch):
     reader, now = StoreReader(store.path), time.time()
     with store.transaction():
-        store.enrol("k", "a.csv", "")
+        store.enrol("k", "a.csv", "", keeps_state=False)
         store.beat()
         store.set_source_problem("k", "it is gone")
     assert "it is gone" in reader.health().stalled
@@ -119,3 +120,43 @@ def test_a_state_file_of_every_format_opens_and_goes_on(name, tmp_path):
     assert reader.stream("gauge").observations == 1151
     assert 1150 in [alert.detected_index for alert in raised]
     assert {stored.alert.id for stored in alerts} < {stored.alert.id for stored in reader.alerts()}
+
+
+def test_a_migration_keeps_everything_and_a_reader_needs_none(tmp_path):
+    state = shutil.copy(Path(__file__).parent / "format-1/shiftwatch.db", tmp_path)
+
+    def everything():
+        reader = StoreReader(state)
+        series = reader.series("gauge")
+        assert list(series.statistics) == ["mean", "variance", "shock"]
+        lines = [series.values, series.prepared, *series.statistics.values()]
+        listed = reader.alerts(), reader.streams(), reader.notifiers(), reader.rejections()
+        return listed, np.array(lines).tobytes()
+
+    old_bytes, before = Path(state).read_bytes(), everything()
+    assert Path(state).read_bytes() == old_bytes
+    Store(Path(state), Retention()).close()
+    assert Path(state).read_bytes()[60:64] == (2).to_bytes(4)  # SQLite's user_version
+    assert everything() == before
+
+
+def test_traces_keep_their_own_detectors_and_baseline(store):
+    def trace(first, names, expected):
+        ones = np.ones(10)
+        statistics = {name: ones * len(name) for name in names}
+        thresholds = dict.fromkeys(names, 9.0)
+        return Trace(first, ones, ones, statistics, thresholds, "none", ones * expected)
+
+    traces = [trace(0, ["mean"], np.nan), trace(10, ["stuck"], 5), trace(20, ["stuck"], 6)]
+    with store.transaction():
+        stream = store.add_stream("k", "a", SECONDS, Settings.parse()).id
+        store.log(stream, 0, np.arange(30), np.zeros(30))
+        store.record(stream, Outcome(traces=traces))
+        store.set_progress(stream, 30, "steady", 29, 0, np.zeros(1))
+        store.apply_retention(stream, 30)
+    series = StoreReader(store.path).series("a")
+    np.testing.assert_equal(series.expected[::10], [np.nan, 5, 6])
+    np.testing.assert_equal(
+        {name: line[::10] for name, line in series.statistics.items()},
+        {"mean": [4, np.nan, np.nan], "stuck": [np.nan, 5, 5]},
+    )

@@ -69,7 +69,7 @@ def test_an_acknowledgement_shows_everywhere_and_is_no_formula(client, markup):
     assert alerts(client, acknowledged=True) == [saved]
     assert client.get("page/alerts").json()["alerts"][0]["acknowledgement"]["note"] == markup
     [row] = csv.DictReader(io.StringIO(client.get("api/alerts.csv?acknowledged=true").text))
-    assert list(row) == [*FIELDS, "acknowledged_at", "note"]
+    assert list(row) == [*FIELDS[:13], "acknowledged_at", "note", *FIELDS[13:]]
     assert (row["id"], row["note"]) == (saved["id"], f"'{markup}")
 
 

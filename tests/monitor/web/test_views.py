@@ -25,10 +25,11 @@ from shiftwatch.monitor.web.views.timeline import between, coordinates
 COUNTS = TimeAxis()
 
 
-def trace(first, prepared, threshold=9.0, transform="none"):
+def trace(first, prepared, threshold=9.0, transform="none", expected=np.nan):
     prepared = np.asarray(prepared, float)
     times = first + np.arange(len(prepared))
-    return Trace(first, times, prepared, {"new": abs(prepared)}, {"new": threshold}, transform)
+    evidence = {"new": abs(prepared)}, {"new": threshold}
+    return Trace(first, times, prepared, *evidence, transform, np.full(len(times), expected))
 
 
 def alert(began, status="confirmed", detector="new"):
@@ -220,3 +221,18 @@ def test_a_report_is_refused_where_it_cannot_go(state, name, reason):
     with pytest.raises(monitor.SettingsError, match=reason):
         write_state_report(state, state.parent / name)
     assert state.read_bytes() == before
+
+
+def test_an_episode_is_a_span_and_starts_no_regime():
+    values = np.r_[np.arange(40) % 2, [9] * 10, np.arange(50) % 2]
+    found = record(values, replace(alert(40, detector="episode"), _ended=50))
+    [span] = lines(stream_content(found), "span")
+    assert span["x"] == [40, 40, 50, 50, None]
+    assert [(r.start, r.stop, r.level) for r in regimes_of(found)] == [(0, 100, 0.5)]
+
+
+def test_a_baseline_is_drawn_where_there_is_one():
+    assert not lines(stream_content(record([1, 2, 3])), "expected")
+    found = record([1, 2, 3], traces=[trace(0, [1]), trace(1, [2, 3], expected=2.5)])
+    [line] = lines(stream_content(found), "expected")
+    assert line["y"] == [None, 2.5, 2.5]
