@@ -1,9 +1,9 @@
 """Streaming detectors that keep a chosen mean run length between false alarms."""
 
+from shiftwatch.detectors.catalogue import load
 from shiftwatch.detectors.core.change import Change, Review
 from shiftwatch.detectors.core.detector import Detector
 from shiftwatch.detectors.core.errors import StateError
-from shiftwatch.detectors.core.saving import load
 from shiftwatch.detectors.joint.coefficient_drift import CoefficientDrift
 from shiftwatch.detectors.joint.correlation_shift import CorrelationShift
 from shiftwatch.detectors.joint.curve_shift import CurveShift

@@ -1,6 +1,10 @@
 """Every detector, by the short name that `--detect` takes."""
 
+from typing import Any
+
+from shiftwatch.detectors.core import saving
 from shiftwatch.detectors.core.detector import Detector
+from shiftwatch.detectors.core.envelope import unwrapped
 from shiftwatch.detectors.joint.coefficient_drift import CoefficientDrift
 from shiftwatch.detectors.joint.correlation_shift import CorrelationShift
 from shiftwatch.detectors.joint.curve_shift import CurveShift
@@ -32,3 +36,23 @@ DETECTORS: dict[str, type[Detector]] = {
     "coefficient": CoefficientDrift,
     "curve": CurveShift,
 }
+#: What `load` can make, by the name of its class.
+CLASSES: dict[str, type[Detector]] = {kind.__name__: kind for kind in DETECTORS.values()}
+
+
+def names() -> list[str]:
+    """All that `make` takes."""
+    return list(DETECTORS)
+
+
+def make(name: str, arl: float, seed: int, **options: Any) -> Detector:
+    return DETECTORS[name](arl=arl, seed=seed, **options)
+
+
+def load(data: bytes) -> Detector:
+    """The detector that `dump` saved. Nothing in the bytes is ever executed."""
+    with unwrapped("detector", saving.VERSION, data) as contents:
+        saved = saving.decode(data, *contents)
+        detector = CLASSES[saved.kind](**saved.parameters)
+        detector._resume(saved)
+        return detector

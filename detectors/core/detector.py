@@ -2,17 +2,19 @@
 
 import abc
 import copy
+import inspect
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from river import base
 
-from shiftwatch.detectors.core import saving
 from shiftwatch.detectors.core.change import Alarm, Change, Review
-from shiftwatch.detectors.core.memory import LONGEST_LOOK_BACK, Layout, Memory, Window
+from shiftwatch.detectors.core.memory import KEPT, LONGEST_LOOK_BACK, Layout, Memory, Window
+from shiftwatch.detectors.core.saving import Saved, encode
 from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, WARNING
 from shiftwatch.detectors.thresholds.calibration import Extrapolation, calibrate
 from shiftwatch.detectors.thresholds.tables import Table
@@ -29,6 +31,7 @@ SHORTEST_ARL, LONGEST_ARL = 50, 1e9
 #: With less history than this a bootstrap knows less than the table does.
 _SHORTEST_HISTORY = 100
 _NO_TRACE = np.empty(0)
+_UNREACHABLE = 1e300
 #: What `update` takes without the full checks, between bounds that all these types can hold.
 _PLAIN = (float, int, np.float32, np.int64)
 _LOWEST_PLAIN, _HIGHEST_PLAIN = -1e38, 1e38
@@ -168,7 +171,11 @@ class Detector(base.DriftAndWarningDetector):
 
     def dump(self) -> bytes:
         """The whole state as versioned bytes, for `shiftwatch.detectors.load`."""
-        return saving.dump(self)
+        memory, count = self._memory, self.observations
+        flags = self.drift_detected, self.warning_detected
+        known = self._parameters(), count, self.threshold, flags, self._alarms, self._facts()
+        cached = memory.fingerprint, memory.cache(count)
+        return encode(Saved(type(self).__name__, *known, memory.kept(count), *cached))
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -201,6 +208,27 @@ class Detector(base.DriftAndWarningDetector):
     @abc.abstractmethod
     def _test(self, rows: Floats) -> "Result": ...
 
+    def _parameters(self) -> dict[str, Any]:
+        """The constructor's keywords, as JSON values."""
+        return {name: getattr(self, name) for name in _keywords(cast(type, type(self)))}
+
+    def _facts(self) -> dict[str, Any]:
+        """What it knows that its kept observations do not tell, as JSON values."""
+        return {}
+
+    def _take_facts(self, facts: dict[str, Any]) -> None:
+        """Take what `_facts` gave, in this release or an earlier one, before any observation."""
+
+    def _calibration(self) -> dict[str, Any]:
+        """What `recalibrate` sets, as JSON values, for a copy to pass to its original."""
+        return {"threshold": self.threshold}
+
+    def _take_calibration(self, calibration: dict[str, Any]) -> None:
+        self.threshold = calibration["threshold"]
+
+    def _restart(self, alarm: Alarm) -> None:
+        """Do to the kernel's state what this alarm did, at the latest observation."""
+
     def _wanted(self, low: int, high: int) -> str:
         """An observation of this many columns, in words."""
         return "one number" if high == 1 else f"{low}{f' to {high}' * (high > low)} numbers"
@@ -219,6 +247,39 @@ class Detector(base.DriftAndWarningDetector):
     def _arl(self) -> float:
         """The run length that each channel must have, for all together to keep `arl`."""
         return float(self.arl) * max(len(self._memory.scans), 1)
+
+    # Loading.
+
+    def _resume(self, saved: Saved) -> None:
+        rows = self._checked(saved.rows)
+        if not min(saved.observations, KEPT) <= len(rows) <= saved.observations:
+            raise ValueError("it lacks observations")
+        self._take_facts(saved.facts)
+        if rows.shape[1] != self._memory.columns:
+            self._allocate(rows.shape[1])
+        if saved.fingerprint == self._memory.fingerprint:
+            self._memory.restore(rows, saved.cache, saved.observations)
+            if not self._is_sound():
+                raise ValueError("its layout is not that of its class")
+        else:
+            self._rebuild(rows, saved)
+        self.observations, self._alarms = saved.observations, saved.alarms
+        self.change = saved.alarms[-1].change if saved.alarms else None
+        self.threshold = saved.threshold
+        self._drift_detected, self._warning_detected = saved.flags
+        self._plain_until = 0
+
+    def _rebuild(self, rows: Floats, saved: Saved) -> None:
+        """Run over the kept rows, restarting where it once did, so nothing is raised twice."""
+        first, every = saved.observations - len(rows), self.recalibrate_every
+        self.recalibrate_every, self.threshold = None, _UNREACHABLE
+        for alarm in saved.alarms:
+            if (stop := alarm.change.detected_index + 1 - first) > WARM_UP:
+                self._feed(rows[self.observations : stop], _NO_TRACE)
+                self._restart(alarm)
+        self._feed(rows[self.observations :], _NO_TRACE)
+        self._memory.skip(first)
+        self.recalibrate_every = every
 
     # The path of an observation.
 
@@ -326,6 +387,11 @@ class Detector(base.DriftAndWarningDetector):
             self.change = alarm.change
             self._drift_detected = True
             self._plain_until = 0  # the restart may have moved the next pause
+
+
+@cache
+def _keywords(kind: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(kind).parameters)
 
 
 def _is_ready(array: object) -> bool:

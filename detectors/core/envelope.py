@@ -45,5 +45,10 @@ def unwrapped(kind: str, newest: int, data: bytes) -> Iterator[tuple[bytes, byte
         raise StateError(f"the saved {kind} is damaged ({error}); restore a backup.") from None
 
 
+def version_of(kind: str, data: bytes) -> int:
+    """The format of bytes that `unwrapped` has accepted."""
+    return int(_VERSION_AND_CHECKSUM.unpack_from(data, len(_magic(kind)))[0])
+
+
 def _magic(kind: str) -> bytes:
     return f"shiftwatch-{kind}".encode()

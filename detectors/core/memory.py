@@ -1,6 +1,8 @@
 """Python's view of the buffer that the kernels work on."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -15,6 +17,8 @@ from shiftwatch.offline.inputs import Floats
 #: up to the difference can still ask about any moment within it.
 KEPT = 2048
 LONGEST_LOOK_BACK = HISTORY - KEPT
+#: Raise this when a kernel gives a field a new meaning but no new name or size.
+REVISION = 1
 
 
 @dataclass(frozen=True)
@@ -85,21 +89,37 @@ class Memory:
     def __setstate__(self, buffer: Bytes) -> None:
         self.buffer[:] = buffer
 
-    def to_bytes(self, observations: int) -> bytes:
-        """The buffer, less the parts of the rings that are still empty."""
-        return b"".join(self._in_use(observations))
+    @property
+    def fingerprint(self) -> str:
+        """Names the layout of the cache."""
+        return _fingerprint(self.columns, self._layout, self.own.dtype)
 
-    def restore(self, data: bytes, observations: int) -> None:
-        """Take what `to_bytes` gave. The kernel finds its way by the head's sizes, unchecked."""
-        parts = self._in_use(observations)
+    def kept(self, observations: int) -> Floats:
+        """The observations in the ring, oldest first."""
+        return np.roll(self.rows[:observations], -observations, axis=0)
+
+    def cache(self, observations: int) -> bytes:
+        """The buffer, less the observations and the features that are still empty."""
+        return b"".join(self._cached(observations))
+
+    def restore(self, kept: Floats, cache: bytes, observations: int) -> None:
+        """The kernel finds its way by the head's sizes, unchecked, so they are checked here."""
+        parts = self._cached(observations)
         edges = [0, *accumulate(map(len, parts))]
-        if len(data) != edges[-1]:
+        if len(cache) != edges[-1] or len(kept) != min(observations, HISTORY):
             raise ValueError("its size is not that of its class")
         for part, (start, stop) in zip(parts, pairwise(edges), strict=True):
-            part[:] = data[start:stop]
+            part[:] = cache[start:stop]
+        self.rows[: len(kept)] = np.roll(kept, observations, axis=0)
         sizes = tuple(self.head[name] for name in Layout._fields)
         if sizes != self._layout or self.head["scanning"] not in (0, 1) or self.head["seen"] < 0:
             raise ValueError("its layout is not that of its class")
+
+    def skip(self, count: int) -> None:
+        """Count so many more observations as having come before those that it has seen."""
+        for ring in self._parts()[2:4]:
+            ring[:] = np.roll(ring, count * (len(ring) // HISTORY))
+        self.head["seen"] += count
 
     def window(self, end: int) -> Window:
         first = max(end - KEPT, 0)
@@ -109,7 +129,13 @@ class Memory:
     def _parts(self) -> list[Bytes]:
         return [self.buffer[start:stop] for start, stop in pairwise(self._edges)]
 
-    def _in_use(self, observations: int) -> list[memoryview]:
-        head, scans, *rings, own = self._parts()
-        rings = [ring[: len(ring) // HISTORY * observations] for ring in rings]
-        return [part.data for part in (head, scans, *rings, own)]
+    def _cached(self, observations: int) -> list[memoryview]:
+        head, scans, _, features, own = self._parts()
+        features = features[: len(features) // HISTORY * observations]
+        return [part.data for part in (head, scans, features, own)]
+
+
+@cache
+def _fingerprint(columns: int, layout: Layout, own_type: np.dtype[np.void]) -> str:
+    parts = REVISION, HISTORY, columns, tuple(layout), HEAD.descr, SCAN.descr, own_type.descr
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

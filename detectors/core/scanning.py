@@ -127,6 +127,11 @@ class ScanningDetector(Detector):
         )
         return Alarm(change, subject, lead.sign, start)
 
+    def _restart(self, alarm: Alarm) -> None:
+        age = alarm.change.detected_index + 1 - alarm.change.began_index
+        driver.conclude(self._memory.buffer, age, True)
+        self._restart_features()
+
     def _review(self, window: Window, position: int) -> Review:
         alarm = self._alarms[position]
         change = alarm.change

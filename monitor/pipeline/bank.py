@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors import Change, Detector, Review
-from shiftwatch.detectors.catalogue import DETECTORS
+from shiftwatch.detectors import Change, Detector, Review, catalogue
 from shiftwatch.detectors.core.detector import LONGEST_ARL
 from shiftwatch.detectors.core.regression import RegressionDetector
 from shiftwatch.monitor.pipeline.preparation import Prepared
@@ -27,7 +26,7 @@ class Bank:
         """Detectors whose false-alarm rates add up to one in `arl`."""
         total = sum(_WEIGHTS.get(name, 1.0) for name in names)
         arls = {name: min(arl * total / _WEIGHTS.get(name, 1.0), LONGEST_ARL) for name in names}
-        return cls({name: DETECTORS[name](arl=arls[name], seed=seed) for name in names}, offset)
+        return cls({name: catalogue.make(name, arls[name], seed) for name in names}, offset)
 
     @property
     def takes_levels(self) -> bool:

@@ -10,10 +10,12 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from typing import Any
 
 from shiftwatch.detectors import Detector
 
-Thresholds = dict[str, float]
+#: By detector, what its recalibration has set.
+Thresholds = dict[str, dict[str, Any]]
 Submit = Callable[[Callable[[], Thresholds]], Future[Thresholds]]
 
 LONGEST_LAG = 100
@@ -57,21 +59,24 @@ class Recalibration:
         def bootstrap() -> Thresholds:
             for detector in copies.values():
                 detector.recalibrate()
-            return {name: detector.threshold for name, detector in copies.items()}
+            return {name: detector._calibration() for name, detector in copies.items()}
 
         if copies:
             self.running, self.due = submit(bootstrap), observations + min(lag, LONGEST_LAG)
 
-    def finish(self, detectors: dict[str, Detector], *, backs_off: bool) -> Thresholds:
+    def finish(self, detectors: dict[str, Detector], *, backs_off: bool) -> dict[str, float]:
         """Wait for the bootstrap and move the thresholds."""
         running, self.running, self.due = self.running, None, math.inf
-        thresholds = running.result() if running else {}
-        for name, threshold in thresholds.items():
-            still = backs_off and abs(threshold / detectors[name].threshold - 1) < _STILL
+        moved = {}
+        for name, calibration in (running.result() if running else {}).items():
+            detector = detectors[name]
+            before = detector.threshold
+            detector._take_calibration(calibration)
+            moved[name] = detector.threshold
+            still = backs_off and abs(detector.threshold / before - 1) < _STILL
             turns = min(2 * self.rests[name][0], _LONGEST_REST) if still else 1
             self.rests[name] = [turns, turns]
-            detectors[name].threshold = threshold
-        return thresholds
+        return moved
 
     def wake(self) -> None:
         """End all rests: the stream has changed, so its noise may have too."""

@@ -80,7 +80,8 @@ def load(
         if "$detector" in state:
             return detectors.load(blobs[slice(*state["$detector"])])
         if "$finished" in state:
-            return run_now(lambda: state["$finished"])
+            done = state["$finished"].items()
+            return run_now(lambda: {n: c if type(c) is dict else {"threshold": c} for n, c in done})
         if "$part" in state:
             for name in state.keys() & {"began_between", "detect", "regressors"}:
                 state[name] = tuple(state[name])

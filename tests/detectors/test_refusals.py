@@ -54,8 +54,8 @@ def test_another_detectors_change_cannot_be_reviewed():
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(StateError, match=r"format 2.*upgrade"):
-        detectors.load(wrap("detector", 2, "{}", b""))
+    with pytest.raises(StateError, match=r"format 99.*upgrade"):
+        detectors.load(wrap("detector", 99, "{}", b""))
 
 
 @given(data=st.data())
@@ -71,7 +71,7 @@ def test_damaged_bytes_are_refused(saved, data):
     "edit", [{"class": "eval"}, {"columns": 3}, {"parameters": {"arl": []}}, {"alarms": [{}]}]
 )
 def test_a_false_description_is_refused(saved, edit):
-    with unwrapped("detector", 1, saved) as (text, buffer):
-        edited = wrap("detector", 1, json.dumps(json.loads(text) | edit), buffer)
+    with unwrapped("detector", 2, saved) as (text, buffer):
+        edited = wrap("detector", 2, json.dumps(json.loads(text) | edit), buffer)
     with pytest.raises(StateError, match="damaged"):
         detectors.load(edited)

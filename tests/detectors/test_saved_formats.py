@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from shiftwatch import detectors
+from shiftwatch.detectors import MeanShift
 from shiftwatch.detectors.catalogue import DETECTORS
 from shiftwatch.detectors.core.regression import RegressionDetector
 
@@ -32,3 +33,30 @@ def test_it_opens_whole_and_carries_on(path):
         changes = detector.update_many(rows, statistics=statistics)
     assert 0 < statistics.max() < 3 * detector.threshold
     assert len(changes) <= 3
+
+
+@pytest.fixture
+def another_layout(monkeypatch):
+    """Gives MeanShift's record one more field, as a later release might."""
+    return lambda: monkeypatch.setattr(
+        MeanShift, "_OWN", np.dtype([*MeanShift._OWN.descr, ("later", "<f8", 3)])
+    )
+
+
+@pytest.mark.parametrize("stop", [10, 700, 2803, 2812, 3000])
+def test_a_kernel_with_another_layout_resumes_and_raises_nothing_twice(another_layout, stop):
+    time = np.arange(3400)
+    series = (
+        np.random.default_rng(2).standard_normal(3400) + 3 * (time >= 2800) + 4 * (time >= 3200)
+    )
+    detector = MeanShift(arl=1e6)
+    early = detector.update_many(series[:stop])
+    detector.threshold *= 1.1
+    saved = detector.dump()
+    another_layout()
+    resumed = detectors.load(saved)
+    assert resumed._memory.fingerprint != detector._memory.fingerprint
+    assert (resumed.observations, resumed.threshold) == (stop, detector.threshold)
+    changes = early + resumed.update_many(series[stop:])
+    assert [change.began_index for change in changes] == pytest.approx([2800, 3200], abs=1)
+    assert resumed.review(changes[0]).after == pytest.approx(3, abs=0.2)
