@@ -24,12 +24,12 @@ def bartlett(scores: Floats, bandwidth: float, *, unbiased: bool = False) -> Flo
 
     ``unbiased`` divides each autocovariance by its own number of terms: Li (2013), eq. 4.13.
     """
-    n = len(scores)
-    total = scores.T @ scores / n
+    n = scores.shape[-2]
+    total = scores.mT @ scores / n
     for lag in range(1, min(n, int(np.ceil(bandwidth)))):
-        cross = scores[lag:].T @ scores[:-lag] / (n - lag * unbiased)
-        total += (1 - lag / bandwidth) * (cross + cross.T)
-    return total
+        cross = scores[..., lag:, :].mT @ scores[..., :-lag, :] / (n - lag * unbiased)
+        total += (1 - lag / bandwidth) * (cross + cross.mT)
+    return np.asarray(total)
 
 
 def andrews_bandwidth(scores: Floats) -> float:

@@ -41,7 +41,7 @@ def shao_zhang(rng, count):
 
 
 @numba.njit(nogil=True)
-def ornstein_uhlenbeck_suprema(shocks, steps, weights):
+def ornstein_uhlenbeck_suprema(shocks, steps, weights, signed):
     suprema = np.zeros((len(shocks), weights.shape[1]))
     keep, renew = np.exp(-steps / 2), np.sqrt(1 - np.exp(-steps))
     missed = OVERSHOOT * np.sqrt(steps)
@@ -49,12 +49,13 @@ def ornstein_uhlenbeck_suprema(shocks, steps, weights):
         value = shocks[b, 0]
         for i in range(1, len(steps)):
             value = keep[i] * value + renew[i] * shocks[b, i]
+            size = (value if signed else abs(value)) + missed[i]
             for g in range(weights.shape[1]):
-                suprema[b, g] = max(suprema[b, g], (abs(value) + missed[i]) * weights[i, g])
+                suprema[b, g] = max(suprema[b, g], size * weights[i, g])
     return suprema
 
 
-def weighted_suprema(times, variance):
+def weighted_suprema(times, variance, signed=False):
     """The supremum of a process over its variance to the power gamma.
 
     Standardised, Brownian motion in log time and the bridge in logit time are both the
@@ -63,7 +64,7 @@ def weighted_suprema(times, variance):
     steps = np.abs(np.diff(times, prepend=times[0]))
     weights = variance[:, None] ** (0.5 - np.array(GAMMAS))
     return lambda rng, count: ornstein_uhlenbeck_suprema(
-        rng.standard_normal((count, len(times))), steps, weights
+        rng.standard_normal((count, len(times))), steps, weights, signed
     )
 
 
@@ -98,6 +99,9 @@ if __name__ == "__main__":
         ),
         "block_lengths": LENGTHS,
         "best_blocks": [best_block(n, rng) for n in LENGTHS],
+        "weighted_signed_bridge": quantiles(
+            weighted_suprema(logits, 1 / (2 + 2 * np.cosh(logits)), signed=True), 1600, rng
+        ),
     }
     rows = ",\n".join(f' "{name}": {json.dumps(table)}' for name, table in tables.items())
     TARGET.write_text("{\n" + rows.replace("], [", "],\n  [") + "\n}\n")

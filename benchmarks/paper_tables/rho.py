@@ -146,7 +146,8 @@ def experiments():
             trial = partial(trend_is_covered, table, setting)
             yield Experiment(f"Rho {table}", name, columns, printed, trial, 1000, 2000)
     for (table, model, bandwidth, statistic, residuals), printed in UNIT_ROOT.items():
-        options = {"bandwidth": bandwidth, "statistic": statistic, "residuals": residuals}
+        options = {"statistic": statistic, "residuals": residuals, "lags": 0}
+        options["bandwidth"] = bandwidth or "minimum-volatility"
         setting = f"{model}, l = {bandwidth or 'MV'}, {statistic}, {residuals}"
         kind = SizeAdjustedPower if table == "4.3" else Experiment
         trial, runs = partial(unit_root_trial, table, model, options), 2000 if bandwidth else 600

@@ -37,7 +37,7 @@ class RegressionShift(RegressionDetector, LinearDetector):
 
     It scans the recursive residual and its product with each regressor, prewhitened, and reports
     the coefficient that moved or the level of the fit. Up to 11 regressors; the intercept is
-    implied. `test` is the robust CUSUM of Zhou (2013) on the regression's scores.
+    implied. `test` is `offline.robust_cusum` on the regression's scores.
 
     Examples
     --------

@@ -6,6 +6,13 @@ from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 
 
+def recolour(coefficients: Floats, shocks: Floats) -> Floats:
+    """The autoregression with fixed coefficients that each row of ``shocks`` drives from zero."""
+    lags = len(coefficients)
+    steady = np.tile(coefficients, (shocks.shape[1], 1))
+    return rerun_autoregression(np.zeros(lags), steady, np.ascontiguousarray(shocks))[:, lags:]
+
+
 @kernel
 def rerun_autoregression(start: Floats, coefficients: Floats, drive: Floats) -> Floats:
     """For each row of ``drive``: ``start``, then each step's lagged terms plus its drive.

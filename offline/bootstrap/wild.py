@@ -30,6 +30,17 @@ def sign_multipliers(generator: np.random.Generator, count: int, n: int) -> Floa
     return 2.0 * np.unpackbits(words.view(np.uint8), count=count * n).reshape(count, n) - 1.0
 
 
+def mammen_multipliers(generator: np.random.Generator, count: int, n: int) -> Floats:
+    """Mammen's (1993) two points, with mean 0, variance 1 and third moment 1, which keep skew."""
+    root = np.sqrt(5)
+    is_low = generator.random((count, n)) < (root + 1) / (2 * root)
+    return np.asarray(np.where(is_low, 1 - root, 1 + root) / 2)
+
+
+#: The independent multipliers, by the names that options take.
+MULTIPLIERS = {"normal": normal_multipliers, "mammen": mammen_multipliers}
+
+
 def sign_replicates(
     statistics: Callable[[Floats], Floats], residuals: Floats, n_boot: int, rng: Seed
 ) -> Floats:

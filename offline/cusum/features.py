@@ -1,5 +1,6 @@
 """Features of a series whose mean is the thing under test, and their cumulative sums."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,16 @@ from shiftwatch.offline.inputs import (
 from shiftwatch.offline.long_run_variance import andrews_bandwidth
 from shiftwatch.offline.minimum_volatility import steadiest_window
 
-FEATURES = ("mean", "variance", "autocovariance", "moment", "distribution")
+FEATURES = (
+    "mean",
+    "variance",
+    "autocovariance",
+    "moment",
+    "absolute-moment",
+    "product-moment",
+    "distribution",
+)
+_MOST_FACTORS = 8
 # Where the characteristic function is read, in reciprocal standard deviations.
 _FREQUENCIES = np.array([0.5, 1.0, 2.0])
 
@@ -35,7 +45,9 @@ class Feature:
         return np.asarray(centred if centred.shape[1] == 1 else centred / centred.std(axis=0))
 
 
-def extract(values: Floats, feature: str, lag: int = 1, power: float = 3) -> Feature:
+def extract(
+    values: Floats, feature: str, lag: int = 1, power: float = 3, lags: Sequence[int] = (0, 1, 2)
+) -> Feature:
     """The named feature of one or more columns: Zhou (2013), section 5.1."""
     require_choice("feature", feature, FEATURES)
     values = values.reshape(len(values), -1)
@@ -43,11 +55,18 @@ def extract(values: Floats, feature: str, lag: int = 1, power: float = 3) -> Fea
     centred = values - values.mean(axis=0)
     if feature == "mean":
         return Feature(feature, values)
-    if feature == "moment":
-        power = require_between("power", power, 0, 8.5)
+    if feature in ("moment", "absolute-moment"):
+        power = require_between("power", power, 0, _MOST_FACTORS + 0.5)
         scaled = centred / centred.std(axis=0)
-        terms = (scaled if power.is_integer() else np.abs(scaled)) ** power
-        return _varying(f"standardised moment {power:g}", terms)
+        if keeps_sign(feature, power):
+            return _varying(f"standardised moment {power:g}", scaled**power)
+        return _varying(f"standardised absolute moment {power:g}", np.abs(scaled) ** power)
+    if feature == "product-moment":
+        lags, n = checked_lags(lags, len(values)), len(values)
+        scaled = centred / centred.std(axis=0)
+        terms = np.prod([scaled[max(lags) - each : n - each] for each in lags], axis=0)
+        name = f"standardised product moment at lags {', '.join(map(str, lags))}"
+        return _varying(name, terms, max(lags))
     if feature == "distribution":
         return _varying(feature, _characteristic_function(centred / centred.std(axis=0)))
     lag = 0 if feature == "variance" else require_count("lag", lag, 0, len(values) // 4)
@@ -56,6 +75,17 @@ def extract(values: Floats, feature: str, lag: int = 1, power: float = 3) -> Fea
         rows, columns = np.triu_indices(values.shape[1])
         return _varying("variance", products[:, rows, columns])
     return _varying(f"autocovariance at lag {lag}", products.reshape(len(products), -1), lag)
+
+
+def keeps_sign(feature: str, power: float) -> bool:
+    """A negative number has no fractional power, so only whole moments can keep the sign."""
+    return feature == "moment" and float(power).is_integer()
+
+
+def checked_lags(lags: Sequence[int], n: int) -> list[int]:
+    if np.ndim(lags) != 1 or not 2 <= len(lags) <= _MOST_FACTORS:
+        raise DataError(f"lags must list 2 to {_MOST_FACTORS} lags, as in (0, 1, 2), not {lags!r}.")
+    return [require_count("each of lags", lag, 0, n // 4) for lag in lags]
 
 
 def choose_window(centred: Floats, window: int | str | None) -> int:

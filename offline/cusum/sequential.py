@@ -1,6 +1,7 @@
 """Monitoring the mean after a training sample, with a bounded chance of ever alarming."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,22 @@ class SequentialTest(BreakTest):
     training: int
     detected_index: int | None
     detected_at: Any
+    _gamma: float = field(repr=False)
+    _boundary: float = field(repr=False)
+    _deviation: float = field(repr=False)
+
+    def stopping_time(self, shift: float) -> NormalDist:
+        """The law of the delay, were the mean to move by ``shift`` as the training ends.
+
+        Li (2013), eqs. 2.56 and 2.66, with the noise of the training sample. It is a limit, for
+        delays that are long in themselves and short beside the training.
+        """
+        size = require_between("the size of the shift", abs(shift), 0, np.inf) / self._deviation
+        # At gamma 1/2, eq. 2.66 has 2 log log m for the squared boundary. They agree in the limit,
+        # but at any real m the boundary's square is about three times as large.
+        gamma, m = self._gamma, self.training
+        mean = (self._boundary * m ** (0.5 - gamma) / size) ** (1 / (1 - gamma))
+        return NormalDist(mean, np.sqrt(mean) / ((1 - gamma) * size))
 
 
 def sequential_cusum(
@@ -51,7 +68,8 @@ def sequential_cusum(
     window = choose_window(centred[:m, None], window)
     k = np.arange(1, n - m + 1)
     boundary = np.sqrt(m) * (1 + k / m) * (k / (m + k)) ** gamma  # Li (2013), eq. 2.54
-    path = np.abs(np.cumsum(centred[m:])) / long_run_deviation(centred[:m], window) / boundary
+    deviation = long_run_deviation(centred[:m], window)
+    path = np.abs(np.cumsum(centred[m:])) / deviation / boundary
     if gamma == 0.5:
         law = laws.darling_erdos(m, dimension=1, ends=1)
     else:
@@ -73,4 +91,7 @@ def sequential_cusum(
         training=m,
         detected_index=stop if len(crossings) else None,
         detected_at=sample.label(stop) if len(crossings) else None,
+        _gamma=gamma,
+        _boundary=float(law.critical_value(alpha)),
+        _deviation=deviation,
     )

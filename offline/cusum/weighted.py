@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from shiftwatch.offline.bootstrap.block import resample_blocks
 from shiftwatch.offline.bootstrap.replicates import replicate, verdict
 from shiftwatch.offline.cusum.classical import long_run_deviation
-from shiftwatch.offline.cusum.features import bridge, choose_window, extract
+from shiftwatch.offline.cusum.features import choose_window, extract
 from shiftwatch.offline.inputs import Floats, Seed, as_series, require_between, require_choice
 from shiftwatch.offline.limits import laws
 from shiftwatch.offline.results import BreakTest, place, sides
 
-_TRIM = 0.1
+TRIM = 0.1
+#: Before a rise the sums of the centred series fall.
+SIGNS = {"two-sided": 0, "up": -1, "down": 1}
 
 
 def weighted_cusum(
@@ -22,6 +24,7 @@ def weighted_cusum(
     feature: Literal["mean", "variance", "autocovariance"] = "mean",
     lag: int = 1,
     gamma: float = 0.25,
+    alternative: Literal["two-sided", "up", "down"] = "two-sided",
     window: int | str | None = None,
     bootstrap: Literal["block"] | None = None,
     n_boot: int = 1000,
@@ -31,39 +34,44 @@ def weighted_cusum(
 
     Berkes, Gombay and Horváth (2009), as given in Li (2013), section 2.3.4. ``window`` is that of
     the long-run variance. The "block" bootstrap replaces the limiting law and leaves out a tenth
-    at each end: with gamma 1/2 and 0 these are the baselines of Li's eq. 3.12.
+    at each end: with gamma 1/2 and 0 these are the baselines of Li's eq. 3.12. An
+    ``alternative`` of "up" or "down" looks only for a change that way, by eq. 2.75.
 
     >>> noise = np.random.default_rng(0).standard_normal(400)
     >>> weighted_cusum(noise + 3 * (np.arange(400) >= 380), gamma=0.4).pvalue < 0.001
     True
     """
     require_choice("feature", feature, ("mean", "variance", "autocovariance"))
+    require_choice("alternative", alternative, SIGNS)
+    sign = SIGNS[alternative]
     gamma = require_between("gamma", gamma, 0, 0.5, closed=True)
     sample = as_series(series, at_least=20)
     tested = extract(sample.values, feature, lag)
     centred = tested.centred()
     window = choose_window(centred, window)
     n = len(centred)
+    scaled = centred[:, 0] / long_run_deviation(centred, window)
+    path = _paths(scaled[None], gamma, 0.0 if bootstrap is None else TRIM, sign)[0]
     if bootstrap is None:
-        path = bridge(centred) / long_run_deviation(centred, window) * _weights(n, gamma, 0.0)
         if gamma == 0.5:
-            law = laws.darling_erdos(n, dimension=1, ends=2)
+            law = laws.darling_erdos(n, dimension=1, ends=1 if sign else 2)
+        elif sign:
+            law = laws.weighted_supremum("signed_bridge", gamma)
         else:
             law = laws.weighted_supremum("bridge", gamma) if gamma else laws.kolmogorov()
         outcome = law.verdict(path.max())
     else:
         require_choice("bootstrap, unless None,", bootstrap, ("block",))
-        scaled = centred[:, 0] / long_run_deviation(centred, window)
 
         def draw(generator: np.random.Generator, count: int) -> Floats:
             rows = resample_blocks(generator, count, scaled, window, overlap=False)
-            return np.asarray(_trimmed_paths(rows, gamma).max(axis=1))
+            return np.asarray(_paths(rows, gamma, TRIM, sign).max(axis=1))
 
-        path = _trimmed_paths(scaled[None], gamma)[0]
         outcome = verdict(path.max(), replicate(draw, n_boot, n, rng))
     split = int(np.argmax(path)) + 1
     return BreakTest(
-        method=f"Weighted CUSUM test for a change in {tested.name}",
+        method=f"Weighted CUSUM test for a change in {tested.name}"
+        + f", {alternative}wards" * abs(sign),
         sample=sample,
         **outcome,
         break_index=split + tested.offset,
@@ -73,12 +81,13 @@ def weighted_cusum(
     )
 
 
-def _weights(n: int, gamma: float, trim: float) -> Floats:
+def end_weights(n: int, gamma: float, trim: float) -> Floats:
     share = np.arange(1, n) / n
     return np.asarray((np.abs(share - 0.5) <= 0.5 - trim + 1e-12) / (share * (1 - share)) ** gamma)
 
 
-def _trimmed_paths(rows: Floats, gamma: float) -> Floats:
+def _paths(rows: Floats, gamma: float, trim: float, sign: int) -> Floats:
     n = rows.shape[1]
     sums = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)[:, :-1]
-    return np.asarray(np.abs(sums) * _weights(n, gamma, _TRIM) / np.sqrt(n))
+    sizes = np.maximum(sign * sums, 0) if sign else np.abs(sums)
+    return np.asarray(sizes * end_weights(n, gamma, trim) / np.sqrt(n))

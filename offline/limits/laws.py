@@ -83,7 +83,10 @@ def shao_zhang() -> Law:
 
 
 def weighted_supremum(process: str, gamma: float) -> Law:
-    """sup |W| / t^gamma for the "motion", sup |B| / (t (1 - t))^gamma for the "bridge"."""
+    """sup |W| / t^gamma for the "motion", sup |B| / (t (1 - t))^gamma for the "bridge".
+
+    The "signed_bridge" is the latter without the absolute value.
+    """
     gammas = _tables()["gammas"]
     if gamma > gammas[-1]:
         raise DataError(f"gamma must be from 0 to {gammas[-1]}, or exactly 0.5, not {gamma}.")

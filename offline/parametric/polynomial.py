@@ -8,7 +8,15 @@ from scipy.special import gammaln
 
 from shiftwatch.offline.bootstrap.gaussian import gaussian_verdict
 from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats, Seed, as_series, require_count, require_noise
+from shiftwatch.offline.errors import DataError
+from shiftwatch.offline.inputs import (
+    Floats,
+    Seed,
+    as_series,
+    require_between,
+    require_count,
+    require_noise,
+)
 from shiftwatch.offline.limits import laws
 from shiftwatch.offline.regression.design import polynomial_basis
 from shiftwatch.offline.results import BreakTest, place
@@ -18,6 +26,7 @@ def polynomial_break_test(
     series: ArrayLike,
     *,
     degree: int = 1,
+    trim: float | None = None,
     bootstrap: Literal["gaussian"] | None = "gaussian",
     n_boot: int = 1000,
     rng: Seed = None,
@@ -26,7 +35,8 @@ def polynomial_break_test(
 
     Aue, Horváth, Hušková and Kokoszka (2008), as given in Li (2013), section 2.3.2. The statistic
     is n log of the squared error without a break over that with one. ``bootstrap=None`` uses its
-    limit, eq. 2.46.
+    limit, eq. 2.46. With ``trim``, the share at each end where no break is sought, it is Hansen's
+    (2000) statistic of eq. 2.43: the fall in the squared error over the variance without a break.
 
     >>> time, noise = np.arange(200), np.random.default_rng(0).standard_normal(200)
     >>> polynomial_break_test(noise + 0.1 * time + 5 * (time >= 120), rng=0).break_index
@@ -39,26 +49,37 @@ def polynomial_break_test(
     residuals = sample.values - basis @ (basis.T @ sample.values)
     require_noise(residuals, sample.values, f"a polynomial of degree {degree}")
     design = np.vander(np.arange(n) / n, terms, increasing=True)
-    k = np.arange(terms, n - terms + 1)
+    if trim is not None and bootstrap is None:
+        raise DataError("the trimmed test has no tabulated limit; leave bootstrap at 'gaussian'.")
+    first = earliest_break(n, terms, trim)
+    k = np.arange(first, n - first + 1)
 
     def paths(rows: Floats) -> Floats:
         # Polynomials in reversed time are the same family, so one design serves both sides.
         head = running_errors(design, rows.T.copy()).T
         tail = running_errors(design, rows.T[::-1].copy()).T
         share = (head[:, k - 1] + tail[:, n - k - 1]) / head[:, -1:]
-        return np.asarray(-n * np.log(np.clip(share, 1e-28, 1)))
+        share = np.clip(share, 1e-28, 1)
+        return np.asarray(n * (-np.log(share) if trim is None else 1 - share))
 
     log_log = np.log(np.log(n))
     centre = log_log + terms / 2 * np.log(log_log / 2) - gammaln(terms / 2) + np.log(terms)
     limit = laws.extreme_value(0.5, centre, 2)
     path, outcome = gaussian_verdict(paths, residuals, limit, bootstrap, n_boot, rng)
+    name = "Likelihood ratio" if trim is None else "Trimmed"
     return BreakTest(
-        method=f"Likelihood ratio test for a break in a trend of degree {degree}",
+        method=f"{name} test for a break in a trend of degree {degree}",
         sample=sample,
         **outcome,
         break_index=int(k[np.argmax(path)]),
-        path=place(path, terms, n),
+        path=place(path, first, n),
     )
+
+
+def earliest_break(n: int, terms: int, trim: float | None) -> int:
+    if trim is None:
+        return terms
+    return max(terms, int(n * require_between("trim", trim, 0, 0.45)) + 1)
 
 
 @kernel

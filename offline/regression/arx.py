@@ -142,6 +142,7 @@ def time_varying_arx(
     *,
     order: tuple[int, int] | None = None,
     max_order: int = 4,
+    criterion: Literal["bic", "aic"] = "bic",
     bandwidth: float | None = None,
     estimator: Literal["local-linear", "local-constant"] = "local-linear",
     bootstrap: Literal["sieve-wild"] | None = "sieve-wild",
@@ -152,27 +153,25 @@ def time_varying_arx(
     """Fit drifting coefficients, with simultaneous bands and tests.
 
     Li (2013), chapter 5. ``order`` is (lags of the series, terms of each regressor counting the
-    current one), by default BIC's choice up to ``max_order``. The Gaussian ``bandwidth`` is a share
-    of the sample, by default twice the plug-in. The headline test is of the regressors having no
-    effect or, without any, of constant coefficients. ``bootstrap=None`` uses the limits, whose
-    bands are much too narrow.
+    current one), by default the choice of ``criterion`` up to ``max_order``; "aic" takes too many
+    terms. The Gaussian ``bandwidth`` is a share of the sample, by default twice the plug-in. The
+    headline test is of the regressors having no effect or, without any, of constant coefficients.
+    ``bootstrap=None`` uses the limits, whose bands are much too narrow.
 
     >>> x, noise = np.random.default_rng(0).standard_normal((2, 400))
     >>> result = time_varying_arx(np.linspace(0, 2, 400) * x + noise, x, n_boot=199, rng=0)
     >>> result.order, result.pvalue, result.constancy_pvalue < 0.05
     ((0, 1), 0.005, True)
     """
-    require_choice("estimator", estimator, ("local-linear", "local-constant"))
     level = require_between("level", level, 0, 1)
     sample = as_series(series, at_least=60)
     n = len(sample)
     inputs = Sample(np.empty((n, 0))) if regressors is None else as_regressors(regressors, sample)
-    if bandwidth is None:
-        bandwidth = float(np.clip(_WIDENING * plug_in_bandwidth(sample.values), 0.02 + 15 / n, 0.5))
-    bandwidth = require_between("bandwidth", bandwidth, max(5 / n, 0.005), 1, closed=True)
-    linear = estimator == "local-linear"
+    require_choice("estimator", estimator, ("local-linear", "local-constant"))
+    require_choice("criterion", criterion, ("bic", "aic"))
+    bandwidth, linear = choose_bandwidth(sample.values, bandwidth), estimator == "local-linear"
     if order is None:
-        order = choose_order(sample, inputs, bandwidth, linear, max_order)
+        order = choose_order(sample, inputs, bandwidth, linear, max_order, criterion)
     lags, terms = _checked_order(order, inputs, n * bandwidth)
     model = Model(sample, inputs, (lags, terms), max(lags, terms - 1))
     smoother = VaryingSmoother(model.time, bandwidth, linear=linear)
@@ -220,15 +219,22 @@ def time_varying_arx(
     )
 
 
+def choose_bandwidth(values: Floats, bandwidth: float | None) -> float:
+    n = len(values)
+    if bandwidth is None:
+        bandwidth = float(np.clip(_WIDENING * plug_in_bandwidth(values), 0.02 + 15 / n, 0.5))
+    return require_between("bandwidth", bandwidth, max(5 / n, 0.005), 1, closed=True)
+
+
 def choose_order(
-    sample: Sample, inputs: Sample, bandwidth: float, linear: bool, max_order: int
+    sample: Sample, inputs: Sample, bandwidth: float, linear: bool, max_order: int, criterion: str
 ) -> tuple[int, int]:
     """Li (2013), eq. 5.26, on the same observations for all. A regressor given is never dropped."""
     n, count = len(sample), len(inputs.names)
     most = require_count("max_order", max_order, 1, n // 10)
     smoother = VaryingSmoother(np.arange(most + 1, n + 1) / n, bandwidth, linear=linear)
     orders = sorted(product(range(most + 1), range(1, most + 1) if count else [0]), key=sum)
-    scores = {}
+    scores, penalty = {}, np.log(n) if criterion == "bic" else 2
     for order in orders:
         try:
             model = Model(sample, inputs, _checked_order(order, inputs, n * bandwidth), most)
@@ -237,7 +243,7 @@ def choose_order(
             if order == orders[0]:
                 raise
         else:
-            scores[order] = np.log(variances).sum() + len(model.names) * np.log(n)
+            scores[order] = np.log(variances).sum() + len(model.names) * penalty
     return min(scores, key=scores.__getitem__)
 
 

@@ -18,6 +18,7 @@ from shiftwatch.offline.inputs import (
     Seed,
     as_regressors,
     as_series,
+    as_table,
     require_between,
     require_choice,
     require_count,
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 FEWEST_OBSERVATIONS = 20
-_GRID_POINTS = 100
+_MOST_POINTS = 1000
 _BANDWIDTHS = np.arange(1, 9) / 16  # as shares of the regressor's range
 
 
@@ -60,6 +61,7 @@ def curve_cusum(
     estimator: Literal["nadaraya-watson", "local-linear"] = "nadaraya-watson",
     statistic: Literal["sum-of-squares", "supremum"] = "sum-of-squares",
     bandwidth: float | None = None,
+    grid: int | ArrayLike = 100,
     trim: float = 0.05,
     window: int | None = None,
     n_boot: int = 500,
@@ -70,6 +72,8 @@ def curve_cusum(
     Yang, Li and Zhang. ``bandwidth`` is the Epanechnikov kernel's, in the regressor's units; by
     default it maximises itself times the statistic, and each permutation repeats that choice.
     ``trim`` is the share at each end, never less than 5 observations, where no break is sought.
+    The curves are compared at ``grid``: so many even points from the regressor's 5th percentile to
+    its 95th, or the points themselves if you know where the curve may change.
 
     Runs of ``window`` observations are permuted whole. The paper's is 1, which rejects too often
     when the regressor is autocorrelated, so the default is the regressor's memory. Errors with a
@@ -86,18 +90,14 @@ def curve_cusum(
     sample = as_series(series, at_least=FEWEST_OBSERVATIONS)
     x = as_curve_regressor(regressors, sample)
     n = len(sample)
-    block = _memory(x) if window is None else require_count("window", window, 1, n // 5)
-    grid = np.linspace(np.quantile(x, 0.05), np.quantile(x, 0.95), _GRID_POINTS)
-    if bandwidth is None:
-        widths = np.ptp(x) * _BANDWIDTHS
-    else:
-        widths = np.array([require_between("bandwidth", bandwidth, np.ptp(x) / n, 100 * np.ptp(x))])
+    block = choose_run(x, window)
+    points, widths = choose_grid(x, grid), candidate_bandwidths(x, bandwidth)
     centred = sample.values - sample.values.mean()
-    margin = max(int(require_between("trim", trim, 0, 0.4, closed=True) * n), 5)
+    margin = trimmed(n, trim)
 
     def paths(orders: Integers, width: float) -> Floats:
         linear, supremum = estimator == "local-linear", statistic == "supremum"
-        return curve_paths(x / width, centred, grid / width, orders, margin, linear, supremum)
+        return curve_paths(x / width, centred, points / width, orders, margin, linear, supremum)
 
     def draw(generator: np.random.Generator, count: int) -> Floats:
         orders = permutations(generator, count, n, block)
@@ -116,14 +116,39 @@ def curve_cusum(
         window=block,
         bandwidth=float(widths[best]),
         path=path,
-        grid=grid,
-        curve_before=regression_curve(x[:split], sample.values[:split], grid),
-        curve_after=regression_curve(x[split:], sample.values[split:], grid),
+        grid=points,
+        curve_before=regression_curve(x[:split], sample.values[:split], points),
+        curve_after=regression_curve(x[split:], sample.values[split:], points),
     )
 
 
-def _memory(x: Floats) -> int:
-    """Andrews' bandwidth, or 1 if the regressor shows no persistence."""
+def choose_grid(x: Floats, grid: int | ArrayLike) -> Floats:
+    if np.ndim(grid) == 0:
+        count = require_count("grid, unless it lists points,", grid, 2, _MOST_POINTS)
+        return np.linspace(np.quantile(x, 0.05), np.quantile(x, 0.95), count)
+    points = np.unique(as_table(grid, at_least=1, name="the grid").values)
+    if not np.any((x.min() <= points) & (points <= x.max())):
+        raise DataError(
+            f"the grid lies outside the regressor's range, {x.min():g} to {x.max():g}; move it."
+        )
+    return points
+
+
+def candidate_bandwidths(x: Floats, bandwidth: float | None) -> Floats:
+    if bandwidth is None:
+        return np.asarray(np.ptp(x) * _BANDWIDTHS)
+    return np.array([require_between("bandwidth", bandwidth, np.ptp(x) / len(x), 100 * np.ptp(x))])
+
+
+def trimmed(n: int, trim: float) -> int:
+    """How many observations at each end hold no candidate."""
+    return max(int(require_between("trim", trim, 0, 0.4, closed=True) * n), 5)
+
+
+def choose_run(x: Floats, window: int | None) -> int:
+    """What is permuted whole: by default Andrews' bandwidth, or 1 if `x` shows no persistence."""
+    if window is not None:
+        return require_count("window", window, 1, len(x) // 5)
     centred = x - x.mean()
     if centred[1:] @ centred[:-1] < 2 * (centred @ centred) / np.sqrt(len(x)):
         return 1

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch.offline.bootstrap.replicates import empirical_law, replicate
-from shiftwatch.offline.bootstrap.wild import normal_multipliers
+from shiftwatch.offline.bootstrap.sieve_wild import recolour
+from shiftwatch.offline.bootstrap.wild import MULTIPLIERS
 from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import (
     Floats,
     Sample,
@@ -20,7 +22,7 @@ from shiftwatch.offline.inputs import (
     require_count,
 )
 from shiftwatch.offline.limits import laws
-from shiftwatch.offline.long_run_variance import andrews_bandwidth, bartlett
+from shiftwatch.offline.long_run_variance import andrews_bandwidth
 from shiftwatch.offline.regression.design import least_squares_residuals, running_inverses
 from shiftwatch.offline.regression.hypothesis import (
     RegressionTest,
@@ -29,12 +31,16 @@ from shiftwatch.offline.regression.hypothesis import (
     hypothesis,
     quadratic_form,
 )
+from shiftwatch.offline.regression.xu import Studentizer, fit_autoregression
 from shiftwatch.offline.results import readable
 
 _TITLES = {
     "self-normalized": "self-normalised wild bootstrap",
     "wild": "wild bootstrap, for uncorrelated errors",
     "hac": "HAC standard errors",
+    "hac-iid": "HAC standard errors and a bootstrap of autoregressive shocks",
+    "hac-wild": "HAC standard errors and a wild bootstrap of autoregressive shocks",
+    "kvb": "the KVB normaliser and a wild bootstrap of autoregressive shocks",
 }
 
 
@@ -47,9 +53,14 @@ def trend_inference(
     slope_breaks: Sequence[Any] = (),
     restriction: Restriction = None,
     value: ArrayLike = 0,
-    method: Literal["self-normalized", "wild", "hac"] = "self-normalized",
+    method: Literal[
+        "self-normalized", "wild", "hac", "hac-iid", "hac-wild", "kvb"
+    ] = "self-normalized",
     trim: float | None = None,
     bandwidth: float | None = None,
+    ar_order: int = 1,
+    prewhiten: bool = False,
+    multipliers: Literal["normal", "mammen"] = "normal",
     level: float = 0.95,
     n_boot: int = 1000,
     rng: Seed = None,
@@ -64,15 +75,22 @@ def trend_inference(
     ``trim`` is the share of recursive estimates left out of the self-normaliser: 0.3, or just past
     the last break. The baselines are "wild", and "hac" with Andrews' ``bandwidth``.
 
+    The other methods are those of Xu (2012), who takes the errors for an autoregression of
+    ``ar_order`` and bootstraps its shocks: "hac-iid" and "hac-wild" are his class 3, and "kvb" his
+    class 4. With ``prewhiten``, these and "hac" also take it out of the standard errors.
+
     >>> time, noise = np.arange(200), np.random.default_rng(0).standard_normal(200)
     >>> row = trend_inference(noise * (1 + time / 99) + time / 20, rng=0).coefficients.loc["trend"]
     >>> bool(8 < row.lower < 10 < row.upper < 12)
     True
     """
     require_choice("method", method, _TITLES)
+    require_choice("multipliers", multipliers, MULTIPLIERS)
+    if prewhiten not in (False, method not in ("self-normalized", "wild")):
+        raise DataError("prewhiten is true or false, and only the hac and kvb methods take it.")
     level = require_between("level", level, 0, 1)
     sample = as_series(series, at_least=10)
-    design = _design(
+    design = trend_design(
         sample, regressors, require_count("degree", degree, 0, 5), breaks, slope_breaks
     )
     residuals, basis, unscale = least_squares_residuals(sample, design)
@@ -81,18 +99,31 @@ def trend_inference(
     estimate = unscale @ (basis.T @ sample.values)
     scores = basis * residuals[:, None]
 
-    title = _TITLES[method]
-    if method == "hac":
-        if bandwidth is None:
-            bandwidth = float(np.clip(andrews_bandwidth(residuals[:, None]), 1, n))
-        bandwidth = require_between("bandwidth", bandwidth, 1, n, closed=True)
-        covariance = n * unscale @ bartlett(scores, bandwidth) @ unscale.T
-        joint, single = laws.chi_squared(len(null.matrix)), [laws.chi_squared(1)] * width
+    title = _TITLES[method] + ", prewhitened" * prewhiten
+    if method not in ("self-normalized", "wild"):
+        order = require_count("ar_order", ar_order, 1, n // 5)
+        if method != "kvb":
+            whitened = fit_autoregression(residuals, order)[1] if prewhiten else residuals
+            bandwidth = hac_bandwidth(whitened, bandwidth)
+        studentize = Studentizer(basis, order * prewhiten, None if method == "kvb" else bandwidth)
+        covariance = unscale @ studentize(residuals) @ unscale.T
+
+        def fits(generator: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+            coefficients, shocks = fit_autoregression(residuals, order)
+            if method == "hac-iid":
+                drawn = generator.choice(shocks - shocks.mean(), (count, n))
+            else:
+                drawn = MULTIPLIERS[multipliers](generator, count, n)
+                drawn *= np.append(residuals[:order], shocks)
+            noise = recolour(coefficients, drawn)
+            errors = noise @ basis
+            return errors, unscale @ studentize(noise - errors @ basis.T) @ unscale.T
+
     else:
         covariance = unscale @ scores.T @ scores @ unscale.T
         gains = np.empty((0, width, width))
         if method == "self-normalized":
-            trim, gains = _recursive_gains(basis, unscale, trim)
+            trim, gains = recursive_gains(basis, unscale, trim)
             ones = np.ones((1, n))
             if not null.can_normalise(recursive_fits(scores, ones, gains, basis)[1][0], covariance):
                 # Estimates exist only after the last break, where some no longer move. Partial
@@ -101,15 +132,22 @@ def trend_inference(
                 gains = np.tile(unscale / np.sqrt(n), (n, 1, 1))
             covariance = recursive_fits(scores, ones, gains, basis)[1][0]
 
-        def draw(generator: np.random.Generator, count: int) -> Floats:
-            multipliers = normal_multipliers(generator, count, n)
-            errors, spreads = recursive_fits(scores, multipliers, gains, basis)
-            errors = errors @ unscale.T
+        def fits(generator: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+            drawn = MULTIPLIERS[multipliers](generator, count, n)
+            errors, spreads = recursive_fits(scores, drawn, gains, basis)
             if method == "wild":
                 spreads[:] = covariance
-            together = quadratic_form(errors @ null.matrix.T, null.matrix @ spreads @ null.matrix.T)
-            return np.column_stack([together, errors**2 / np.einsum("bii->bi", spreads)])
+            return errors, spreads
 
+    def draw(generator: np.random.Generator, count: int) -> Floats:
+        errors, spreads = fits(generator, count)
+        errors = errors @ unscale.T
+        together = quadratic_form(errors @ null.matrix.T, null.matrix @ spreads @ null.matrix.T)
+        return np.column_stack([together, errors**2 / np.einsum("bii->bi", spreads)])
+
+    if method == "hac":
+        joint, single = laws.chi_squared(len(null.matrix)), [laws.chi_squared(1)] * width
+    else:
         joint, *single = map(empirical_law, replicate(draw, n_boot, n, rng).T)
     return RegressionTest(
         method=f"Trend inference by {title}",
@@ -117,14 +155,21 @@ def trend_inference(
         hypothesis=null.text,
         **joint.verdict(null.wald(estimate, covariance)),
         level=level,
-        bandwidth=bandwidth if method == "hac" else None,
+        bandwidth=bandwidth if method.startswith("hac") else None,
         trim=trim if method == "self-normalized" else None,
         coefficients=coefficient_table(design.names, estimate, covariance, single, level),
         fitted=sample.values - residuals,
     )
 
 
-def _design(
+def hac_bandwidth(residuals: Floats, bandwidth: float | None) -> float:
+    n = len(residuals)
+    if bandwidth is None:
+        return float(np.clip(andrews_bandwidth(residuals[:, None]), 1, n))
+    return require_between("bandwidth", bandwidth, 1, n, closed=True)
+
+
+def trend_design(
     sample: Sample,
     regressors: ArrayLike | None,
     degree: int,
@@ -148,7 +193,7 @@ def _design(
     return Sample(np.column_stack(values), sample.labels, names)
 
 
-def _recursive_gains(basis: Floats, unscale: Floats, trim: float | None) -> tuple[float, Floats]:
+def recursive_gains(basis: Floats, unscale: Floats, trim: float | None) -> tuple[float, Floats]:
     """The trimming, and for each kept t the map from summed scores to a term of eq. 3.3."""
     n, width = basis.shape
     estimates = n - width + 1

@@ -117,7 +117,7 @@ def test_choosing_the_curve_bandwidth_does_not_inflate_the_size(could_be):
 @pytest.mark.parametrize("trend", ["constant", "linear"])
 def test_unit_roots_around_a_trend(trend, could_be):
     rng = np.random.default_rng(7)
-    test = bootstrapped(offline.unit_root_test, trend=trend, bandwidth=10)
+    test = bootstrapped(offline.unit_root_test, trend=trend)
     base = 100 + (trend == "linear") * np.arange(N)
     walks = [base + np.cumsum(zhou.nonstationary(rng, N, "I")) for _ in range(300)]
     assert could_be([test(rng, walk) <= 0.05 for walk in walks], 0.05, "greater")

@@ -47,7 +47,9 @@ def test(
     feature: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="mean, variance, autocovariance, moment or distribution."
+            metavar="NAME",
+            help="mean, variance, autocovariance, moment (signed), absolute-moment, "
+            "product-moment or distribution.",
         ),
     ] = None,
     lag: Annotated[int | None, typer.Option(metavar="N", help="Of the autocovariance.")] = None,
@@ -90,8 +92,9 @@ def test(
         settings: dict[str, Any] = {"rng": seed} if "rng" in parameters else {}
         for name, text in given.items():
             settings[name] = _dates(stream, text) if name.endswith("breaks") else _value(text)
-        data = [stream.values] if stream.regressors is None else [stream.values, stream.regressors]
-        return function(*data, **settings)
+        if stream.regressors is not None:
+            settings["regressors"] = stream.regressors
+        return function(stream.values, **settings)
 
     findings = analyse(streams, run)
     for stream, _ in findings:
