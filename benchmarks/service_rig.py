@@ -180,10 +180,10 @@ class Kafka(_Server):
         admin.create_topics([NewTopic("ticks", partitions, 1)])["ticks"].result(30)
         self.producer = Producer(settings | {"max.in.flight": 1, "reconnect.backoff.max.ms": 200})
 
-    def send(self, messages):
+    def send(self, messages, stamp=0):
         for message in messages:
             key = message.get("stream") if isinstance(message, dict) else None
-            self.producer.produce("ticks", _payload(message), key)
+            self.producer.produce("ticks", _payload(message), key, timestamp=stamp)
         if self.producer.flush(60):
             raise TimeoutError("Kafka did not take the messages")
 
@@ -204,11 +204,11 @@ class _Relay(socketserver.ThreadingTCPServer):
 
     def __init__(self, port):
         super().__init__((HOST, 0), None)
-        self.port, self.era = port, object()
+        self.port, self.era, self.denies_groups = port, object(), False
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def finish_request(self, near, _):
-        era = self.era
+        era, denied = self.era, set()
         with suppress(OSError), socket.create_connection((HOST, self.port)) as far:
             for end in (near, far):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -216,7 +216,19 @@ class _Relay(socketserver.ThreadingTCPServer):
                 for end in select.select([near, far], [], [], 0.05)[0]:
                     if not (data := end.recv(1 << 16)):
                         return
+                    if self.denies_groups:
+                        data = _without_group_rights(data, denied, is_request=end is near)
                     (far if end is near else near).sendall(data)
+
+
+def _without_group_rights(data, denied, is_request):
+    """Tansu has no access control, so its answers to FindCoordinator become error 30."""
+    if is_request:
+        if data[4:6] == b"\0\x0a":
+            denied.add(data[8:12])
+    elif data[4:8] in denied:
+        return data[:12] + b"\0\x1e" + data[14:]
+    return data
 
 
 class Mqtt(_Server):
@@ -251,7 +263,7 @@ BROKERS = {"file": GrowingFile, "redis": Redis, "kafka": Kafka, "mqtt": Mqtt}
 
 
 def _payload(message):
-    return message if isinstance(message, bytes) else json.dumps(message).encode()
+    return message if isinstance(message, bytes | None) else json.dumps(message).encode()
 
 
 class Launcher:

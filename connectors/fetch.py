@@ -3,10 +3,13 @@
 Messages leave out an address's password and query, which may hold keys.
 """
 
+import socket
+import threading
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from typing import Any
 
 import httpx
 
@@ -42,11 +45,55 @@ def name_of(url: httpx.URL) -> str:
 
 
 @contextmanager
+def answer_within(
+    seconds: float, client: httpx.Client, request: httpx.Request
+) -> Iterator[httpx.Response]:
+    """The reply, once its headers are in. The client must open a connection for each request.
+
+    httpx times each read alone, so a server that drips its headers would never time out.
+    """
+    connections: list[socket.socket] = []
+    has_expired = threading.Event()
+
+    def note(event: str, details: dict[str, Any]) -> None:
+        if event.endswith("connect_tcp.complete"):
+            connections.append(details["return_value"].get_extra_info("socket").dup())
+            if has_expired.is_set():
+                expire()
+
+    def expire() -> None:
+        has_expired.set()
+        for connection in connections:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+    request.extensions["trace"] = note
+    timer = threading.Timer(seconds, expire)
+    timer.daemon = True
+    timer.start()
+    try:
+        reply = client.send(request, stream=True)
+    except httpx.HTTPError:
+        if has_expired.is_set():
+            raise httpx.ReadTimeout(f"no answer in {seconds:g} seconds") from None
+        raise
+    finally:
+        timer.cancel()
+        for connection in connections:
+            connection.close()
+    with closing(reply):
+        yield reply
+
+
+@contextmanager
 def reply_to(url: httpx.URL, *, tolerated: Collection[int] = ()) -> Iterator[httpx.Response]:
     """A successful reply, or one with a tolerated status, whose body is still to be read."""
     name = name_of(url)
     try:
-        with httpx.stream("GET", url, follow_redirects=True, timeout=TIMEOUT_SECONDS) as reply:
+        with (
+            httpx.Client(follow_redirects=True, timeout=TIMEOUT_SECONDS) as client,
+            answer_within(2 * TIMEOUT_SECONDS, client, client.build_request("GET", url)) as reply,
+        ):
             if not reply.is_success and reply.status_code not in tolerated:
                 opening = next(reply.iter_bytes(1000), b"")
                 text = " ".join(opening.decode(errors="replace").split())

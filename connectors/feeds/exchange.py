@@ -20,7 +20,8 @@ from shiftwatch.connectors.live.source import Position
 from shiftwatch.connectors.options import Options
 
 _HISTORY_BARS = 5000
-_BARS_A_PAGE = 1000
+#: For an exchange that declares no limit, and the most that any is asked for.
+_FEWEST_A_PAGE, _MOST_A_PAGE = 100, 1000
 #: After a bar's end by the exchange's clock, its last trades may take this long to be counted.
 _SETTLING_MS = 2000
 _DAY_MS = 86_400_000
@@ -47,6 +48,7 @@ class Exchange(Feed):
             "timeframe", dict.fromkeys(["1h", *self._client.timeframes])
         )
         self._bar_ms: int = 1000 * self._client.parse_timeframe(self._timeframe)
+        self._page_size = _page_size(self._client, is_spot=":" not in self._symbol)
         self._columns = bar_columns(address, options, self._symbol)
         if len(self._columns) == 1:
             self.lone_stream = self._symbol
@@ -67,7 +69,7 @@ class Exchange(Feed):
             if not now or max(bars) + longest + _SETTLING_MS > now:
                 del bars[max(bars)]
         axis = TimeAxis(MICROSECONDS, "day" if self._bar_ms >= _DAY_MS else "minute", utc=True)
-        return [
+        batches = [
             series(
                 name,
                 ((ms * 1000, bar[1 + COLUMNS.index(column)]) for ms, bar in bars.items()),
@@ -75,6 +77,13 @@ class Exchange(Feed):
             )
             for column, name in self._columns.items()
         ]
+        for batch in batches:
+            # The last bar that was read is asked for again. If it comes, any hole is a quiet spell.
+            if batch.stream in self.latest and len(batch.times):
+                ahead = (int(batch.times[0]) - self.latest[batch.stream][0]) / 1000 / self._bar_ms
+                if (missed := round(ahead) - 1) > 0:
+                    self.report_gap(batch, missed, f"{self._client.id} reaches no further back")
+        return batches
 
     def _bars_from(self, cursor: int, now: int) -> dict[int, list[Any]]:
         """Neither a short page nor an empty one proves the end: some exchanges cut by time."""
@@ -82,15 +91,15 @@ class Exchange(Feed):
         while cursor <= now:
             page = [bar for bar in self._ask(self._page, cursor) if bar[0] >= cursor]
             bars |= {bar[0]: bar for bar in page}
-            # After an empty page, the step is well within the few hundred bars of a small one.
-            cursor = max(bars) + self._bar_ms // 2 if page else cursor + 100 * self._bar_ms
+            step = min(self._page_size, _FEWEST_A_PAGE) * self._bar_ms
+            cursor = max(bars) + self._bar_ms // 2 if page else cursor + step
             if page and max(bars) + self._bar_ms > now:
                 break
         return bars
 
     def _page(self, cursor: int) -> list[list[Any]]:
         page: list[list[Any]] = self._client.fetch_ohlcv(
-            self._symbol, self._timeframe, cursor, _BARS_A_PAGE
+            self._symbol, self._timeframe, cursor, self._page_size
         )
         try:
             # ccxt takes a broken reply for one without bars, and those would then be passed over.
@@ -115,6 +124,14 @@ class Exchange(Feed):
         if " 451 " in message:
             return InputError(f"{message}. The exchange does not serve this country; use another.")
         return fetch.failure(message, 400 if isinstance(error, _LASTING) else 500, {})
+
+
+def _page_size(client: Any, *, is_spot: bool) -> int:
+    """Asked for more than its limit, an exchange may give the last of them and not the first."""
+    features = client.features or {}
+    market = features.get("spot") if is_spot else (features.get("swap") or {}).get("linear")
+    limit = ((market or {}).get("fetchOHLCV") or {}).get("limit")
+    return min(int(limit or _FEWEST_A_PAGE), _MOST_A_PAGE)
 
 
 @cache

@@ -6,7 +6,7 @@ alert cannot be taken back by rewriting the past.
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -15,7 +15,8 @@ import numpy as np
 from shiftwatch.connectors.axis import MICROSECONDS, TimeAxis, resolution_of
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.live.address import Address
-from shiftwatch.connectors.live.source import Delivery, Position, Source
+from shiftwatch.connectors.live.leaps import is_future
+from shiftwatch.connectors.live.source import Delivery, Gap, Position, Source
 
 HOUR = 3600.0
 DAYS = TimeAxis(MICROSECONDS, "day")
@@ -29,6 +30,9 @@ class Feed(Source):
         self.latest: dict[str, list[int]] = dict((position or {}).get("latest", {}))
         #: Whatever else a feed must remember, as JSON values that are replaced and never changed.
         self.memory: dict[str, Any] = dict((position or {}).get("memory", {}))
+        #: What `fetch` has found missing, for the next delivery.
+        self.gaps: list[Gap] = []
+        self._forgotten: list[Callable[[str], bool]] = []
 
     @property
     def since(self) -> datetime | None:
@@ -40,23 +44,43 @@ class Feed(Source):
         """A batch for each stream, with its finished observations from `since` or earlier."""
 
     def poll(self, *, final: bool = False) -> Delivery:
-        delivery = Delivery()
+        delivery, memory = Delivery(), dict(self.memory)
+        self.gaps = delivery.gaps
         for batch in self.fetch():
-            name, times, known = batch.stream, batch.times, 0
-            if name in self.latest:
-                tick, count = self.latest[name]
-                low, high = np.searchsorted(times, tick), np.searchsorted(times, tick, "right")
+            name, known = batch.stream, 0
+            # A feed gives its past again, so only a time that cannot be right is given up.
+            is_dropped = name in self.latest and any(meant(name) for meant in self._forgotten)
+            if is_dropped and is_future(self.latest[name][0], batch.axis):
+                del self.latest[name]
+            tick, count = self.latest.get(name, (None, 0))
+            if tick is not None:
+                low, high = np.searchsorted(batch.times, [tick, tick + 1])
                 known = min(int(low) + count, int(high))
-            elif len(times):
-                delivery.history[name] = len(times)
-            if known < len(times):
-                delivery.batches.append(
-                    Batch(name, times[known:], batch.values[known:], batch.axis)
-                )
-                self.latest[name] = [int(times[-1]), int((times == times[-1]).sum())]
-        if delivery.batches:
+            new = Batch(name, batch.times[known:], batch.values[known:], batch.axis)
+            new = self.screen(new, delivery, final=final)
+            if len(times := new.times):
+                delivery.batches.append(new)
+                if tick is None:
+                    delivery.history[name] = len(times)
+                last = int(times[-1])
+                self.latest[name] = [last, int((times == last).sum()) + count * (last == tick)]
+        self._forgotten.clear()
+        if delivery.batches or self.memory != memory:
             delivery.position = {"latest": dict(self.latest), "memory": dict(self.memory)}
         return delivery
+
+    def forget(self, is_meant: Callable[[str], bool]) -> None:
+        self._forgotten.append(is_meant)
+
+    def screen(self, new: Batch, delivery: Delivery, *, final: bool) -> Batch:
+        """Those of a stream's new observations that are to be handed over now."""
+        return new
+
+    def report_gap(self, batch: Batch, size: int, cause: str) -> None:
+        """The batch begins after a hole of this many bars, for which the service has nothing."""
+        start, end = map(batch.axis.label, (self.latest[batch.stream][0], batch.times[0]))
+        reason = f"{cause}, so {batch.stream} lacks about {size:,} bars between {start} and {end}."
+        self.gaps.append(Gap(reason, size, batch.stream))
 
 
 def series(name: str, points: Iterable[tuple[int, Any]], axis: TimeAxis | None = None) -> Batch:

@@ -1,6 +1,7 @@
 """Daily station records from NOAA's National Centers for Environmental Information."""
 
 import json
+import re
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
@@ -35,7 +36,7 @@ class Ncei(Feed):
             options=("element", "start", "endpoint"),
         )
         stations, elements = address.target, address.options.get("element", "").upper()
-        if not (stations.replace(",", "").isalnum() and elements):
+        if not (re.fullmatch(r"[\w,-]+", stations) and elements):
             raise address.fault("it needs a station and an element")
         if "," not in stations + elements:
             self.lone_stream = f"{stations}/{elements}"

@@ -56,6 +56,24 @@ class _Redirected(requests.Session):
         return super().request(method, moved, *args, **kwargs)
 
 
+class _Unremembered:
+    """Stands in for a ticker's fetcher, which would keep a failed reply and ignore its status."""
+
+    def __init__(self, fetcher: Any) -> None:
+        self._fetcher = fetcher
+
+    def get(self, *args: Any, **kwargs: Any) -> Any:
+        reply = self._fetcher.get(*args, **kwargs)
+        if reply.status_code >= 500:
+            raise requests.HTTPError(response=reply)
+        return reply
+
+    cache_get = get
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._fetcher, name)
+
+
 class Yahoo(Feed):
     def __init__(self, source: str, options: Options, position: Position | None) -> None:
         super().__init__(position)
@@ -78,9 +96,7 @@ class Yahoo(Feed):
         start = self.since - _OVERLAP if self.since else self._start or now - _HISTORY
         if self._reach:
             start = max(start, now - timedelta(days=self._reach))
-        frame, closes_at = web.politely(
-            self._endpoint or "Yahoo", lambda: self._history(start), spacing=0.5
-        )
+        frame, closes_at = self._ask(start, self._timeframe)
         if frame.empty:
             return []
         frame = _adjusted(frame, is_intraday=bool(self._reach))
@@ -91,24 +107,62 @@ class Yahoo(Feed):
         ticks = index.tz_localize(None).as_unit("us").asi8.tolist()
         axis = INSTANTS if self._reach else DAYS
         splits = dict(zip(ticks, frame["Stock Splits"], strict=True))
-        return [
-            self._chained(
-                series(name, zip(ticks, frame[column.title()], strict=True), axis),
-                splits if column == "volume" else None,
-            )
+        batches = {
+            column: series(name, zip(ticks, frame[column.title()], strict=True), axis)
             for column, name in self._columns.items()
+        }
+        if self.since and self.since < start and ticks:
+            splits = self._bridge(self.since, batches)
+        return [
+            self._chained(batch, splits if column == "volume" else None)
+            for column, batch in batches.items()
         ]
 
-    def _history(self, start: datetime) -> tuple[Any, Any]:
+    def _bridge(self, since: datetime, batches: dict[str, Batch]) -> dict[int, float]:
+        """The last bar is out of reach, so daily bars must say what has rescaled prices since.
+
+        Gives the splits.
+        """
+        days, _ = self._ask(since - _OVERLAP, "1d")
+        if days.empty:
+            raise SourceError(f"{self._address.shown}: Yahoo has no daily bars. Try again later.")
+        days = days.dropna(subset=["Close"])
+        ticks = days.index.tz_convert("UTC").tz_localize(None).as_unit("us").asi8
+        ratios, kept = (
+            days["Stock Splits"].to_numpy(),
+            (days["Adj Close"] / days["Close"]).to_numpy(),
+        )
+        for column, batch in batches.items():
+            if batch.stream not in self.latest or not len(batch.times):
+                continue
+            tick, value, scale = self.memory[batch.stream]
+            is_later = ticks > tick
+            if column != "volume":
+                scale *= ratios[is_later & (ratios > 0)].prod() / np.r_[1, kept[~is_later]][-1]
+                self.memory[batch.stream] = [tick, value, float(scale)]
+            # Markets close, so the hole is taken to be as dense with bars as the reply is.
+            hole = int(batch.times[0]) - tick
+            density = (len(batch.times) - 1) / max(int(batch.times[-1] - batch.times[0]), 1)
+            cause = f"Yahoo gives {self._timeframe} bars for only {self._reach} days"
+            self.report_gap(batch, max(round(hole * density) - 1, 1), cause)
+        return dict(zip(ticks.tolist(), ratios.tolist(), strict=True))
+
+    def _ask(self, start: datetime, timeframe: str) -> tuple[Any, Any]:
+        return web.politely(
+            self._endpoint or "Yahoo", lambda: self._history(start, timeframe), spacing=0.5
+        )
+
+    def _history(self, start: datetime, timeframe: str) -> tuple[Any, Any]:
         yfinance.config.debug.hide_exceptions = False
         logging.getLogger("yfinance").setLevel(logging.CRITICAL)  # what it logs, it also raises
         shown = self._address.shown
         try:
             session = _Redirected(self._endpoint) if self._endpoint else None
             ticker = yfinance.Ticker(self._symbol, session=session)
+            ticker._data = _Unremembered(ticker._data)
             frame = ticker.history(
                 start=start,
-                interval=self._timeframe,
+                interval=timeframe,
                 auto_adjust=False,
                 timeout=fetch.TIMEOUT_SECONDS,
             )

@@ -29,6 +29,8 @@ class Drained(Reading):
         with closing(source):
             while not is_current:
                 delivery = source.poll(final=True)
+                for stream in delivery.false_starts:
+                    streams.pop(stream, None)
                 for batch in delivery.batches:
                     if batch.stream not in streams:
                         streams[batch.stream] = Stream(Spool(scratch))
@@ -36,8 +38,8 @@ class Drained(Reading):
                     streams[batch.stream].extend(batch.times, batch.values, batch.axis)
                 if delivery.rejections:
                     reason = reason or delivery.rejections[0].reason
-                rejected += len(delivery.rejections)
-                self.notes += delivery.notes
+                rejected += sum(rejection.count for rejection in delivery.rejections)
+                self.notes += [*delivery.notes, *(gap.reason for gap in delivery.gaps)]
                 is_current = delivery.is_current
         if rejected:
             self.notes.append(f"Skipped {counted(rejected, 'message')}; of the first, {reason}.")

@@ -3,6 +3,7 @@
 import glob
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,9 +12,10 @@ from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.locate import local_path
-from shiftwatch.connectors.files.unpack import is_packed
+from shiftwatch.connectors.live.forgiving import DOCUMENTS, read_forgiving, unfinished_line
 from shiftwatch.connectors.live.gate import Gate
 from shiftwatch.connectors.live.late import Extent, appended, late_row
+from shiftwatch.connectors.live.leaps import is_future, wrong_time
 from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source, joined
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
@@ -22,7 +24,6 @@ from shiftwatch.connectors.sources import read_blobs
 #: A file that cannot be read may still be being written, until it has been still for this long.
 SETTLING_SECONDS = 5.0
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
-_DOCUMENTS = (".json", ".parquet", ".xls", ".xlsx", ".xlsb", ".ods")
 
 
 class Folder(Source):
@@ -48,7 +49,9 @@ class Folder(Source):
         self.lone_stream = position.get("lone_stream")
         self._axis = TimeAxis(*axis) if (axis := position.get("axis")) else None
         gates = position.get("gates", {})
-        self._gates = defaultdict(Gate, {name: Gate.restored(gates[name]) for name in gates})
+        self._gates: dict[str, Gate] = defaultdict(
+            Gate, {name: Gate.restored(gates[name]) for name in gates}
+        )
 
     def poll(self, *, final: bool = False) -> Delivery:
         delivery, files = Delivery(), self._files()
@@ -68,11 +71,12 @@ class Folder(Source):
             if stamps.get(name) in ([size, changed, False], [size, changed, may_grow]):
                 continue
             was_cut, is_settled = False, final or time.time() - changed / 1e9 >= SETTLING_SECONDS
-            # Faults in all that there is at the start are errors, as they are for `read`.
-            forgives = (is_settled or name in self._faults) and (len(files) > 1 or not self._is_new)
+            forgives = is_settled or name in self._faults
             try:
                 blob, was_cut = _finished_part(self._root / name, may_grow)
-                readings.append((name, blob, self._read(name, blob, forgives, delivery)))
+                readings.append(
+                    (name, blob, self._read(name, blob, forgives, len(files), delivery))
+                )
             except FileNotFoundError:
                 continue
             except (InputError, OSError) as error:
@@ -87,6 +91,11 @@ class Folder(Source):
         if self._axis is None and delivery.rejections and not readings and self._is_new:
             raise InputError(delivery.rejections[0].reason)
         self._take(readings, delivery)
+        for stream, gate in self._gates.items():
+            if final and gate.leaps.held and self._axis:
+                held = gate.release(self._axis)
+                delivery.batches.append(Batch(stream, held.times, held.values, self._axis))
+            delivery.held += len(gate.leaps.held)
         if self._is_new:
             delivery.mark_as_history()
             delivery.notes += [] if files else ["There is no file yet; waiting for one."]
@@ -104,6 +113,12 @@ class Folder(Source):
             }
         return delivery
 
+    def forget(self, is_meant: Callable[[str], bool]) -> None:
+        """Files are read again whole, so a gate goes back no further than to the present."""
+        for name, gate in self._gates.items():
+            if self._axis and is_future(gate.latest, self._axis) and is_meant(name):
+                gate.rewind(int(time.time()) * (self._axis.ticks_per_second or 1))
+
     def _files(self) -> dict[str, tuple[int, int]]:
         files = {}
         for path in sorted(map(Path, glob.glob(self._pattern, recursive=True))):  # noqa: PTH207
@@ -113,17 +128,18 @@ class Folder(Source):
                     files[str(path.relative_to(self._root))] = status.st_size, status.st_mtime_ns
         return files
 
-    def _read(self, name: str, blob: Blob, forgives: bool, delivery: Delivery) -> Reading:
-        try:
-            reading = read_blobs([blob], self._options)
-            self._faults.pop(name, None)
-        except InputError:
-            if not forgives:
-                raise
-            faults: list[str] = []
-            reading = read_blobs([blob], self._options, faults)
-            known, self._faults[name] = self._faults.get(name, 0), len(faults)
-            delivery.rejections += [Rejection(f, name, self.lone_stream) for f in faults[known:]]
+    def _read(
+        self, name: str, blob: Blob, forgives: bool, files: int, delivery: Delivery
+    ) -> Reading:
+        if not forgives:
+            return read_blobs([blob], self._options)
+        reading, faults = read_forgiving(
+            blob, self._options, is_proven=files > 1 or not self._is_new
+        )
+        known = self._faults.pop(name, 0)
+        if faults:
+            self._faults[name] = len(faults)
+        delivery.rejections += [Rejection(f, name, self.lone_stream) for f in faults[known:]]
         return reading
 
     def _take(self, readings: list[tuple[str, Blob, Reading]], delivery: Delivery) -> None:
@@ -206,7 +222,8 @@ class Folder(Source):
         new = gate.admit(batch.times, batch.values, axis)
         if len(new.times):
             delivery.batches.append(Batch(batch.stream, new.times, new.values, axis))
-        return len(new.times)
+        delivery.rejections += [wrong_time(batch.stream, row, axis) for row in new.wrong]
+        return new.taken
 
     def _name(self, blob: Blob, reading: Reading, stream: str) -> str:
         if self._by_file:
@@ -218,9 +235,8 @@ class Folder(Source):
 def _finished_part(path: Path, may_grow: bool) -> tuple[Blob, bool]:
     """The file without a last line that may be half written, and whether it had one."""
     blob = Blob(str(path), path)
-    if may_grow and blob.suffix not in _DOCUMENTS:
+    if may_grow and blob.suffix not in DOCUMENTS:
         data = path.read_bytes()
-        if not is_packed(data) and b"\0" not in data[:100]:
-            finished = data[: data.rfind(b"\n") + 1]
-            return Blob.copy_of([finished], str(path), path.name), len(finished) < len(data)
+        cut = len(unfinished_line(data))
+        return Blob.copy_of([data[: len(data) - cut]], str(path), path.name), bool(cut)
     return blob, False

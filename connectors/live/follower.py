@@ -21,7 +21,10 @@ from shiftwatch.connectors.files.blob import Blob, Scratch
 from shiftwatch.connectors.files.decode import LineDecoder, find_encoding
 from shiftwatch.connectors.files.locate import STANDARD_INPUT, is_pattern, local_path
 from shiftwatch.connectors.files.unpack import is_packed
+from shiftwatch.connectors.live.forgiving import is_misread
 from shiftwatch.connectors.live.gate import Gate, why_late
+from shiftwatch.connectors.live.leaps import wrong_time
+from shiftwatch.connectors.live.source import Rejection
 from shiftwatch.connectors.live.tails import FRESH_START, FileTail, PipeTail
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
@@ -42,6 +45,9 @@ _ROWS_TO_GIVE_UP = 100
 
 class Follower:
     """Hands over the observations of a growing source, each once."""
+
+    #: Whether a few bad lines in what a file already holds are skipped, like those added later.
+    _forgives_history = False
 
     def __init__(self, source: str, options: Options) -> None:
         self._options = options
@@ -91,6 +97,11 @@ class Follower:
             batches += self._take(b"", final=True)
         if self._backlog and (final or self._backlog.size > backlog):
             batches += self._start(final)
+        if final and self._axis:
+            for stream, gate in self._gates.items():
+                if gate.leaps.held:
+                    held = gate.release(self._axis)
+                    batches.append(Batch(stream, held.times, held.values, self._axis))
         self._is_strict = False
         self._report_faults()
         if final and self._counts:
@@ -133,7 +144,9 @@ class Follower:
             self._decoder = LineDecoder(
                 find_encoding(block, self._name, self._options.names), self._name
             )
-        self._decoder.forgiven = None if self._is_strict else self._faults
+        self._decoder.forgiven = (
+            None if self._is_strict and not self._forgives_history else self._faults
+        )
         text = self._decoder.feed(block, final=final)
         if self._backlog is None:
             return self._continue(text) if text else []
@@ -167,7 +180,10 @@ class Follower:
                 self._waiting_for = str(doubt)
                 self._notes.append(f"Waiting for more rows. So far {doubt}")
             return []
-        self._faults += table.log.forgiven or []
+        faults = list(dict.fromkeys(table.log.forgiven or []))
+        if self._is_strict and faults and is_misread(len(faults), reading.observations):
+            raise InputError(faults[0])
+        self._faults += faults
         table.log.forgiven, table.log.is_live = self._faults, True
         self._backlog, self._survey, self._naming = None, survey, naming
         axis = self._axis = self._axis or reading.axis
@@ -191,7 +207,7 @@ class Follower:
         table = tables_in(Blob(self._name, backlog, self._file_name))[0]
         if table.more is None:
             raise self._cannot_grow()
-        table.log.forgiven = None if self._is_strict else []
+        table.log.forgiven = None if self._is_strict and not self._forgives_history else []
         table.log.is_live = not self._is_strict
         if not any(table.header) and self._survey and len(self._header) == len(table.header):
             table.header = self._header  # a log that is truncated in place gets no new header
@@ -233,18 +249,22 @@ class Follower:
         if not len(times):
             return []
         admitted = self._gates[stream].admit(times, values, self._axis)
+        for row in admitted.wrong:
+            self._skip(wrong_time(stream, row, self._axis))
         if lines is not None:
             self._tally("rows kept with a repeated time", admitted.repeats)
             if admitted.late.any():
-                self._faults += [
-                    f"{self._name}, line {line}: {why_late(stream, time, self._axis)}"
-                    for line, time in zip(lines[admitted.late], times[admitted.late], strict=True)
-                ]
+                for line, time in zip(lines[admitted.late], times[admitted.late], strict=True):
+                    reason = f"{self._name}, line {line}: {why_late(stream, time, self._axis)}"
+                    self._skip(Rejection(reason, "", stream))
         return (
             [Batch(stream, admitted.times, admitted.values, self._axis)]
             if len(admitted.times)
             else []
         )
+
+    def _skip(self, rejection: Rejection) -> None:
+        self._faults.append(rejection.reason)
 
     def _tally(self, what: str, count: int) -> None:
         """Count, and say so at 1, 10, 100 and so on, which a long watch can bear."""

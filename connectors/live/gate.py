@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.cells.calendar import Integers, Mask
 from shiftwatch.connectors.cells.numbers import Floats
+from shiftwatch.connectors.live.leaps import LeapGuard, Row
 from shiftwatch.connectors.series.order import BEFORE_ALL, hold_clock
 
 _VALUES_COMPARED = 8
@@ -17,6 +18,9 @@ class Admitted(NamedTuple):
     values: Floats
     late: Mask
     repeats: int
+    #: How many of the rows that were given are new and not late. Some may be held back.
+    taken: int
+    wrong: list[Row]
 
 
 def why_late(stream: str, tick: int, axis: TimeAxis) -> str:
@@ -34,11 +38,13 @@ class Gate:
         self._opening: list[float] = []
         self._undecided: list[tuple[Integers, Floats]] | None = None
         self._offset = 0
+        self.leaps = LeapGuard()
 
     @classmethod
     def restored(cls, state: list[Any]) -> "Gate":
         gate = cls()
-        gate.latest, gate._offset, at_latest, opening, expected_again = state
+        gate.latest, gate._offset, at_latest, opening, expected_again, *leaps = state
+        gate.leaps = LeapGuard.restored(leaps or [gate.latest])
         gate._at_latest, gate._opening = list(at_latest), list(opening)
         gate._expected_again = None if expected_again is None else list(expected_again)
         return gate
@@ -52,11 +58,12 @@ class Gate:
             list(self._at_latest),
             list(self._opening),
             expected_again,
+            *self.leaps.state(),
         ]
 
     @property
     def has_begun(self) -> bool:
-        return self.latest != BEFORE_ALL
+        return self.latest != BEFORE_ALL or bool(self.leaps.held)
 
     @property
     def is_settled(self) -> bool:
@@ -72,18 +79,37 @@ class Gate:
             times, values = self._placed(times, values)
         times = times + self._offset
         known = self._known(times, values)
-        held, late, _ = hold_clock(times[~known], self.latest, axis)
-        is_late = np.zeros(len(times), np.bool_)
-        is_late[~known] = late
-        times, values = held[~late], values[~known][~late]
-        if not len(times):
-            return Admitted(times, values, is_late, 0)
-        repeats = int((times[1:] == times[:-1]).sum() + (times[0] == self.latest))
-        if times[-1] > self.latest:
-            self.latest, self._at_latest = int(times[-1]), []
-        self._at_latest += values[times == self.latest].tolist()
-        self._opening += values[: _VALUES_COMPARED - len(self._opening)].tolist()
-        return Admitted(times, values, is_late, repeats)
+        new = np.flatnonzero(~known)
+        sifted = self.leaps.sift(times[new], values[new], axis)
+        passed = self._pass(sifted.times, sifted.values, axis)
+        late, is_late = passed.late, np.zeros(len(times), np.bool_)
+        is_late[new[sifted.places[late & (sifted.places >= 0)]]] = True
+        wrong = sifted.wrong + [
+            [int(sifted.times[row]), float(sifted.values[row])]
+            for row in np.flatnonzero(late & (sifted.places < 0))
+        ]
+        return passed._replace(late=is_late, taken=len(new) - int(is_late.sum()), wrong=wrong)
+
+    def release(self, axis: TimeAxis) -> Admitted:
+        """The rows that were held back after a leap in time, when no more will come."""
+        rows = sorted(self.leaps.release())
+        times = np.array([row[0] for row in rows], np.int64)
+        return self._pass(times, np.array([row[1] for row in rows]), axis)
+
+    def rewind(self, tick: int) -> None:
+        """Take rows from this time on, though later ones have passed."""
+        self.latest, self._at_latest, self.leaps = tick, [], LeapGuard(tick)
+
+    def _pass(self, times: Integers, values: Floats, axis: TimeAxis) -> Admitted:
+        held, late, _ = hold_clock(times, self.latest, axis)
+        times, values, repeats = held[~late], values[~late], 0
+        if len(times):
+            repeats = int((times[1:] == times[:-1]).sum() + (times[0] == self.latest))
+            if times[-1] > self.latest:
+                self.latest, self._at_latest = int(times[-1]), []
+            self._at_latest += values[times == self.latest].tolist()
+            self._opening += values[: _VALUES_COMPARED - len(self._opening)].tolist()
+        return Admitted(times, values, late, repeats, len(times), [])
 
     def _placed(self, times: Integers, values: Floats) -> tuple[Integers, Floats]:
         """A file that begins as the last one did is a rewrite; any other continues the count."""
@@ -109,6 +135,7 @@ class Gate:
             ):
                 known[row] = True
                 self._expected_again.pop(0)
-        if (times > self.latest).any():
+        known |= self.leaps.has_met(times, values)
+        if (times[~known] > self.latest).any():
             self._expected_again = None
         return known

@@ -5,6 +5,7 @@ offset, hands over nothing of that, and goes on from there.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict
 
 from shiftwatch.connectors.axis import TimeAxis
@@ -26,22 +27,31 @@ class GrowingFile(Source):
         self._source, self._options, self._position = source, options, position
         self.will_finish = source == "-" or local_path(source).is_fifo()
         self._follower: _Resumable | None = None
+        self._forgotten: list[Callable[[str], bool]] = []
 
     def poll(self, *, final: bool = False) -> Delivery:
         if self._follower is None:
             self._follower = _Resumable(self._source, self._options)
             if self._position is not None:
                 self._follower.resume(self._position)
-        follower = self._follower
+        follower, held = self._follower, self._follower.held
+        self.lone_stream = follower.lone_stream
+        has_forgotten = sum(map(follower.forget, self._forgotten))
+        self._forgotten.clear()
         delivery = Delivery(follower.poll(final=final and not self.will_finish))
         delivery.notes, delivery.rejections = follower.take_notes(), follower.take_rejections()
         if self._position is None and not self.will_finish:
             delivery.mark_as_history()
-        if delivery.batches or delivery.rejections or self._position is None:
+        delivery.held = follower.held
+        has_moved = delivery.batches or delivery.rejections or delivery.held != held
+        if has_moved or has_forgotten or self._position is None:
             self._position = delivery.position = follower.position()
         delivery.is_current = not delivery.batches if self.will_finish else follower.is_at_end
         self.finished, self.lone_stream = follower.finished, follower.lone_stream
         return delivery
+
+    def forget(self, is_meant: Callable[[str], bool]) -> None:
+        self._forgotten.append(is_meant)
 
     def close(self) -> None:
         if self._follower is not None:
@@ -49,6 +59,8 @@ class GrowingFile(Source):
 
 
 class _Resumable(Follower):
+    _forgives_history = True
+
     def __init__(self, source: str, options: Options) -> None:
         super().__init__(source, options)
         self._rejections: list[Rejection] = []
@@ -67,6 +79,18 @@ class _Resumable(Follower):
                 if track.key in (None, naming.lone_key):
                     return naming(track)
         return None
+
+    @property
+    def held(self) -> int:
+        return sum(len(gate.leaps.held) for gate in self._gates.values())
+
+    def forget(self, is_meant: Callable[[str], bool]) -> int:
+        """Rows without times keep their gate, which counts them."""
+        has_dates = self._axis and self._axis.ticks_per_second
+        names = [name for name in self._gates if has_dates and is_meant(name)]
+        for name in names:
+            del self._gates[name]
+        return len(names)
 
     def take_rejections(self) -> list[Rejection]:
         rejections, self._rejections = self._rejections, []
@@ -94,8 +118,8 @@ class _Resumable(Follower):
             for block in tail.blocks_before(mark):
                 self._take(block, final=False)
             self._start(final=False)
-            self._faults.clear()
-            self._notes.clear()
+            for said_before in (self._faults, self._notes, self._rejections):
+                said_before.clear()
         elif mark:
             self._notes.append(f"{self._name} was replaced meanwhile; reading it anew.")
         gates = {name: Gate.restored(state) for name, state in position["gates"].items()}
@@ -109,6 +133,9 @@ class _Resumable(Follower):
         if not any(table.header) and len(self._saved_header) == len(table.header):
             self._header = table.header = self._saved_header
         return table
+
+    def _skip(self, rejection: Rejection) -> None:
+        self._rejections.append(rejection)
 
     def _report_faults(self) -> None:
         stream = self.lone_stream if self._faults else None

@@ -1,7 +1,7 @@
 """What every live source gives, and how it is resumed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,17 @@ class Rejection:
     reason: str
     message: str = ""
     stream: str | None = None
+    #: How many rows it stands for.
+    count: int = 1
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Data that was gone before it could be read. `size` counts it, if that can be known."""
+
+    reason: str
+    size: int | None = None
+    stream: str | None = None
 
 
 @dataclass
@@ -35,6 +46,11 @@ class Delivery:
     notes: list[str] = field(default_factory=list)
     #: Whether nothing more was waiting.
     is_current: bool = True
+    gaps: list[Gap] = field(default_factory=list)
+    #: With a position: the rows that wait until later ones show whether their time is right.
+    held: int = 0
+    #: The streams whose only observation so far has proved to have a wrong time.
+    false_starts: set[str] = field(default_factory=set)
 
     def mark_as_history(self) -> None:
         self.history = {}
@@ -71,6 +87,12 @@ class Source(ABC):
 
     def acknowledge(self) -> None:  # noqa: B027 (only queues have someone to tell)
         """Tell the sender that the last delivery is safe."""
+
+    def forget(self, is_meant: Callable[[str], bool]) -> None:  # noqa: B027
+        """These streams have been dropped, so the times that they reached bar no later row."""
+
+    def inherit(self, positions: Sequence[Position]) -> None:  # noqa: B027
+        """Before a new source's first poll: where those that are no longer watched were left."""
 
     def close(self) -> None:  # noqa: B027
         """Let go of files and connections."""

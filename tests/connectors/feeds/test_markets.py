@@ -180,3 +180,59 @@ def test_yahoos_lasting_errors_are_told_from_passing_ones(finance, reply, kind):
     finance.routes[CHART] = reply
     with pytest.raises(kind):
         finance.open("yahoo:ACME").poll()
+
+
+def test_an_exchange_is_asked_for_no_more_than_it_declares(service):
+    """Upbit gives the last 200 of the bars before `to`, however many are asked for."""
+    exchange._client.cache_clear()
+    now = int(time.time()) // 60
+
+    def candles(query):
+        end = min(int(datetime.fromisoformat(query["to"]).timestamp()) // 60, now)
+        prices = dict.fromkeys(("opening_price", "high_price", "low_price"), 1)
+        minutes = range(end - 1, max(end - 1 - min(int(query["count"]), 200), now - 5000), -1)
+        return [
+            prices
+            | {"candle_date_time_utc": f"{datetime.fromtimestamp(60 * n, UTC):%FT%T}"}
+            | {"trade_price": n}
+            for n in minutes
+        ]
+
+    service.routes["/v1/market/all"] = [{"market": "KRW-BTC"}]
+    service.routes["/v1/candles/minutes/1"] = candles
+    position = {"latest": {"BTC/KRW": [(now - 1500) * 60_000_000, 1]}}
+    (batch,) = service.open("ccxt:upbit/BTC/KRW?timeframe=1m", position).poll().batches
+    assert batch.values.tolist() == list(range(now - 1499, now - 1))
+
+
+def test_bars_that_an_exchange_no_longer_has_are_a_gap(binance):
+    """Kraken keeps 720, and gives those whatever time is asked for."""
+    first, klines = binance.open(BTC).poll(), binance.routes[KLINES]
+    binance.now += 1000 * MINUTE
+    oldest = (binance.now // MINUTE - 720) * MINUTE
+    binance.routes[KLINES] = lambda q: klines({"startTime": max(int(q["startTime"]), oldest)})
+    later = binance.open(BTC, first.position).poll()
+    assert (first.gaps, len(later.batches[0].values)) == ([], 720)
+    assert [(gap.stream, gap.size) for gap in later.gaps] == [("BTC/USDT", 280)]
+
+
+def test_an_outage_beyond_yahoos_reach_is_a_gap_and_a_split_in_it_no_crash(finance):
+    last, split_day, back = days_ago(80, 70, 3)
+    position = {"latest": {"ACME": [last * 10**6, 1]}, "memory": {"ACME": [last * 10**6, 100, 1]}}
+    split = {"date": split_day, "numerator": 4, "denominator": 1, "splitRatio": "4:1"}
+    daily = chart([last, split_day, back], [25] * 3, events={"splits": {str(split_day): split}})
+    bars = chart([back, back + 300, back + 600], [25, 25, 26], step="5m")
+    finance.routes[CHART] = lambda query: daily if query["interval"] == "1d" else bars
+    delivery = finance.open("yahoo:ACME?timeframe=5m", position).poll()
+    assert delivery.batches[0].values.tolist() == [100, 100, 104]
+    assert [gap.size for gap in delivery.gaps] == [77 * 288 - 1]
+
+
+def test_a_yahoo_outage_with_a_json_body_is_no_wrong_symbol_and_is_not_remembered(finance):
+    error = {"code": "Internal Server Error", "description": "upstream"}
+    path = CHART.replace("ACME", "NEW")
+    finance.routes[path] = 502, {"chart": {"result": None, "error": error}}
+    with pytest.raises(SourceError, match="502"):
+        finance.open("yahoo:NEW").poll()
+    finance.routes[path] = chart(days_ago(5, 4), [1, 2])
+    assert finance.open("yahoo:NEW").poll().batches[0].values.tolist() == [1, 2]

@@ -78,3 +78,41 @@ def test_lateness_is_remembered_in_the_position():
     clocks = json.loads(json.dumps(decode({"time": 5, "value": 1}).position["clocks"]))
     delivery = decode({"time": 4, "value": 1}, {"time": 6, "value": 2}, clocks=clocks)
     assert (rows(delivery), len(delivery.rejections)) == ([("topic", 6, 2)], 1)
+
+
+def one_at_a_time(*days):
+    """As if each message were a run of its own. Gives the days that count, and the rejections."""
+    clocks, counted, rejections = {}, [], []
+    for day in days:
+        delivery = decode({"time": day, "value": 1}, clocks=clocks)
+        clocks = json.loads(json.dumps(delivery.position["clocks"]))
+        counted = [] if delivery.false_starts else counted
+        counted += [time for _, time, _ in rows(delivery)]
+        rejections += delivery.rejections
+    together = decode(*({"time": day, "value": 1} for day in days))
+    assert ([time for _, time, _ in rows(together)], together.rejections) == (counted, rejections)
+    return counted, rejections
+
+
+DAYS = [f"2024-03-{day:02}" for day in range(1, 9)]
+
+
+@pytest.mark.parametrize("place", [0, 1, 5])
+@pytest.mark.parametrize("wrong", ["2025-03-04", "2099-01-01"])
+def test_one_wrong_time_costs_one_message(place, wrong):
+    counted, rejections = one_at_a_time(*DAYS[:place], wrong, *DAYS[place:])
+    assert counted == DAYS
+    assert [wrong in rejection.reason for rejection in rejections] == [True]
+
+
+def test_a_leap_that_later_messages_bear_out_costs_nothing():
+    later = [day.replace("2024", "2025") for day in DAYS]
+    assert one_at_a_time(*DAYS, *later[:2]) == (DAYS, [])
+    assert one_at_a_time(*DAYS, *later[:3]) == (DAYS + later[:3], [])
+
+
+def test_a_position_of_format_1_goes_on():
+    delivery = decode(
+        {"time": 4, "value": 1}, {"time": 6, "value": 2}, clocks={"topic": ["count", 5]}
+    )
+    assert (rows(delivery), len(delivery.rejections)) == ([("topic", 6, 2)], 1)

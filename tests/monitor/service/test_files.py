@@ -303,3 +303,26 @@ def test_a_mistake_ends_with_its_cause(desk, arguments, words):
 def test_a_json_log_is_json_to_the_end(desk):
     lines = desk.run("watch", "absent.csv", "--log-format", "json", status=2).err.splitlines()
     assert [json.loads(line)["level"] for line in lines] == ["error"]
+
+
+@pytest.mark.parametrize("source", ["in/a.csv", "in"])
+@pytest.mark.parametrize("place", [20, 45, 49])
+def test_a_row_from_2099_costs_only_itself(desk, source, place):
+    (desk.folder / "in").mkdir()
+    rows = [*MESSAGES[:place], {"time": "2099-01-01T00:00:00Z", "value": 0}, *MESSAGES[place:60]]
+    for part in rows[:40], rows[40:50], rows[50:55], rows[55:]:
+        desk.write("in/a.csv", part)
+        desk.run("watch", source, *ONCE)
+    assert values(desk) == sent(60)
+    assert ["2099" in rejection.reason for rejection in desk.reader.rejections()] == [True]
+
+
+@pytest.mark.parametrize("source", ["in/a.csv", "in"])
+def test_a_bad_line_that_was_skipped_live_is_skipped_when_the_file_is_read_again(desk, source):
+    (desk.folder / "in").mkdir()
+    desk.write("in/a.csv", MESSAGES[:30])
+    desk.run("watch", source, *ONCE)
+    os.utime(desk.write("in/a.csv", [MESSAGES[30] | {"value": "high"}, *MESSAGES[30:40]]), (0, 0))
+    for more in (), ("--time", "time"):
+        desk.run("watch", source, *ONCE, *more)
+        assert values(desk) == sent(40)

@@ -113,7 +113,7 @@ def test_a_state_file_of_every_format_opens_and_goes_on(name, tmp_path):
     assert reader.notifiers()[0].waiting
 
     # Without its first rows the file cannot be learned from again, so the state must be in use.
-    (folder / "gauge.csv").write_text("date,level\n2030-01-01,1000\n")
+    (folder / "gauge.csv").write_text("date,level\n2023-02-24,1000\n")
     raised = []
     with closing(Store(plan.state, plan.retention)) as store:
         Service(plan, store, LocalEngine(store), raised.extend, once=True).run()
