@@ -214,11 +214,16 @@ class _Relay(socketserver.ThreadingTCPServer):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while era and era is self.era:
                 for end in select.select([near, far], [], [], 0.05)[0]:
-                    if not (data := end.recv(1 << 16)):
+                    if not (data := _frame(end) if self.denies_groups else end.recv(1 << 16)):
                         return
                     if self.denies_groups:
                         data = _without_group_rights(data, denied, is_request=end is near)
                     (far if end is near else near).sendall(data)
+
+
+def _frame(end):
+    size = end.recv(4, socket.MSG_WAITALL)
+    return size and size + end.recv(int.from_bytes(size), socket.MSG_WAITALL)
 
 
 def _without_group_rights(data, denied, is_request):

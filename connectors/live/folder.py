@@ -13,9 +13,9 @@ from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.locate import local_path
 from shiftwatch.connectors.live.forgiving import DOCUMENTS, read_forgiving, unfinished_line
-from shiftwatch.connectors.live.gate import Gate
 from shiftwatch.connectors.live.late import Extent, appended, late_row
 from shiftwatch.connectors.live.leaps import is_future, wrong_time
+from shiftwatch.connectors.live.new_rows import NewRows
 from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source, joined
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
@@ -27,7 +27,7 @@ _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
 
 
 class Folder(Source):
-    """A file is read whole whenever it changes, and its rows pass the gates of their streams."""
+    """A file is read whole whenever it changes, and its rows pass the filters of their streams."""
 
     pause = 1.0
 
@@ -48,9 +48,9 @@ class Folder(Source):
         self._by_file: bool = position.get("by_file", False)
         self.lone_stream = position.get("lone_stream")
         self._axis = TimeAxis(*axis) if (axis := position.get("axis")) else None
-        gates = position.get("gates", {})
-        self._gates: dict[str, Gate] = defaultdict(
-            Gate, {name: Gate.restored(gates[name]) for name in gates}
+        filters = position.get("gates", {})
+        self._filters: dict[str, NewRows] = defaultdict(
+            NewRows, {name: NewRows.restored(filters[name]) for name in filters}
         )
 
     def poll(self, *, final: bool = False) -> Delivery:
@@ -91,11 +91,11 @@ class Folder(Source):
         if self._axis is None and delivery.rejections and not readings and self._is_new:
             raise InputError(delivery.rejections[0].reason)
         self._take(readings, delivery)
-        for stream, gate in self._gates.items():
-            if final and gate.leaps.held and self._axis:
-                held = gate.release(self._axis)
-                delivery.batches.append(Batch(stream, held.times, held.values, self._axis))
-            delivery.held += len(gate.leaps.held)
+        for stream, new_rows in self._filters.items():
+            if final and new_rows.leaps.held and self._axis:
+                rows = new_rows.release(self._axis)
+                delivery.batches.append(Batch(stream, rows.times, rows.values, self._axis))
+            delivery.held += len(new_rows.leaps.held)
         if self._is_new:
             delivery.mark_as_history()
             delivery.notes += [] if files else ["There is no file yet; waiting for one."]
@@ -109,15 +109,15 @@ class Folder(Source):
                 "by_file": self._by_file,
                 "lone_stream": self.lone_stream,
                 "axis": axis and [axis.ticks_per_second, axis.resolution, axis.utc],
-                "gates": {name: gate.state() for name, gate in self._gates.items()},
+                "gates": {name: new_rows.state() for name, new_rows in self._filters.items()},
             }
         return delivery
 
     def forget(self, is_meant: Callable[[str], bool]) -> None:
-        """Files are read again whole, so a gate goes back no further than to the present."""
-        for name, gate in self._gates.items():
-            if self._axis and is_future(gate.latest, self._axis) and is_meant(name):
-                gate.rewind(int(time.time()) * (self._axis.ticks_per_second or 1))
+        """Files are read again whole, so a filter goes back no further than to the present."""
+        for name, new_rows in self._filters.items():
+            if self._axis and is_future(new_rows.latest, self._axis) and is_meant(name):
+                new_rows.rewind(int(time.time()) * (self._axis.ticks_per_second or 1))
 
     def _files(self) -> dict[str, tuple[int, int]]:
         files = {}
@@ -180,7 +180,7 @@ class Folder(Source):
                 self._extents[name] = Extent.of(blob, reading)
 
     def _take_new(self, blob: Blob, batch: Batch, delivery: Delivery) -> None:
-        name, latest = batch.stream, self._gates[batch.stream].latest
+        name, latest = batch.stream, self._filters[batch.stream].latest
         if not self._admit(batch, delivery):
             reason = f"{blob.name} has nothing later than {name} has already had."
             delivery.rejections.append(Rejection(reason, blob.file_name, name))
@@ -199,7 +199,7 @@ class Folder(Source):
         delivery: Delivery,
     ) -> None:
         """What a file has gained, and its streams have not, is late."""
-        latest = {own: self._gates[batch.stream].latest for own, batch in batches.items()}
+        latest = {own: self._filters[batch.stream].latest for own, batch in batches.items()}
         admitted = sum(self._admit(batch, delivery) for batch in batches.values())
         count = reading.observations - before.observations - admitted
         if count <= 0 or not reading.axis.ticks_per_second:
@@ -216,10 +216,10 @@ class Folder(Source):
 
     def _admit(self, batch: Batch, delivery: Delivery) -> int:
         """Deliver the rows that are new, and count them."""
-        axis, gate = batch.axis, self._gates[batch.stream]
-        if gate.has_begun:
-            gate.start_afresh(is_timed=axis.ticks_per_second is not None)
-        new = gate.admit(batch.times, batch.values, axis)
+        axis, new_rows = batch.axis, self._filters[batch.stream]
+        if new_rows.has_begun:
+            new_rows.start_afresh(is_timed=axis.ticks_per_second is not None)
+        new = new_rows.admit(batch.times, batch.values, axis)
         if len(new.times):
             delivery.batches.append(Batch(batch.stream, new.times, new.values, axis))
         delivery.rejections += [wrong_time(batch.stream, row, axis) for row in new.wrong]

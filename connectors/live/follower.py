@@ -22,8 +22,8 @@ from shiftwatch.connectors.files.decode import LineDecoder, find_encoding
 from shiftwatch.connectors.files.locate import STANDARD_INPUT, is_pattern, local_path
 from shiftwatch.connectors.files.unpack import is_packed
 from shiftwatch.connectors.live.forgiving import is_misread
-from shiftwatch.connectors.live.gate import Gate, why_late
 from shiftwatch.connectors.live.leaps import wrong_time
+from shiftwatch.connectors.live.new_rows import NewRows, why_late
 from shiftwatch.connectors.live.source import Rejection
 from shiftwatch.connectors.live.tails import FRESH_START, FileTail, PipeTail
 from shiftwatch.connectors.options import Options
@@ -60,7 +60,7 @@ class Follower:
         self._notes: list[str] = []
         self._faults: list[str] = []
         self._counts: Counter[str] = Counter()
-        self._gates: dict[str, Gate] = defaultdict(Gate)
+        self._filters: dict[str, NewRows] = defaultdict(NewRows)
         self._axis: TimeAxis | None = None
         self._naming: Naming | None = None
         self._survey: Survey | None = None
@@ -98,9 +98,9 @@ class Follower:
         if self._backlog and (final or self._backlog.size > backlog):
             batches += self._start(final)
         if final and self._axis:
-            for stream, gate in self._gates.items():
-                if gate.leaps.held:
-                    held = gate.release(self._axis)
+            for stream, new_rows in self._filters.items():
+                if new_rows.leaps.held:
+                    held = new_rows.release(self._axis)
                     batches.append(Batch(stream, held.times, held.values, self._axis))
         self._is_strict = False
         self._report_faults()
@@ -131,8 +131,8 @@ class Follower:
         self._backlog: Scratch | None = Scratch()
         self._decoder: LineDecoder | None = None
         self._undecoded = b""
-        for gate in self._gates.values():
-            gate.start_afresh(is_timed=bool(self._survey and self._survey.plan.time))
+        for new_rows in self._filters.values():
+            new_rows.start_afresh(is_timed=bool(self._survey and self._survey.plan.time))
 
     def _take(self, block: bytes, final: bool) -> list[Batch]:
         if self._decoder is None:
@@ -248,7 +248,7 @@ class Follower:
         assert self._axis is not None
         if not len(times):
             return []
-        admitted = self._gates[stream].admit(times, values, self._axis)
+        admitted = self._filters[stream].admit(times, values, self._axis)
         for row in admitted.wrong:
             self._skip(wrong_time(stream, row, self._axis))
         if lines is not None:

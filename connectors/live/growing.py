@@ -12,7 +12,7 @@ from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.files.locate import local_path
 from shiftwatch.connectors.live.follower import Follower
-from shiftwatch.connectors.live.gate import Gate
+from shiftwatch.connectors.live.new_rows import NewRows
 from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source
 from shiftwatch.connectors.live.tails import FileTail
 from shiftwatch.connectors.options import Options
@@ -82,14 +82,14 @@ class _Resumable(Follower):
 
     @property
     def held(self) -> int:
-        return sum(len(gate.leaps.held) for gate in self._gates.values())
+        return sum(len(new_rows.leaps.held) for new_rows in self._filters.values())
 
     def forget(self, is_meant: Callable[[str], bool]) -> int:
-        """Rows without times keep their gate, which counts them."""
+        """Rows without times keep their filter, which counts them."""
         has_dates = self._axis and self._axis.ticks_per_second
-        names = [name for name in self._gates if has_dates and is_meant(name)]
+        names = [name for name in self._filters if has_dates and is_meant(name)]
         for name in names:
-            del self._gates[name]
+            del self._filters[name]
         return len(names)
 
     def take_rejections(self) -> list[Rejection]:
@@ -97,15 +97,15 @@ class _Resumable(Follower):
         return rejections
 
     def position(self) -> Position:
-        """While rows are held back there is no offset, and the gates alone know what was seen."""
-        is_settled = self._backlog is None and all(g.is_settled for g in self._gates.values())
+        """While rows are held back there is no offset, and the filters alone know what was seen."""
+        is_settled = self._backlog is None and all(g.is_settled for g in self._filters.values())
         return {
             "file": self._tail.mark() if is_settled and isinstance(self._tail, FileTail) else None,
             "axis": self._axis and asdict(self._axis),
             "naming": self._naming and asdict(self._naming),
             "header": self._header if self._axis else [],
             "is_timed": bool(self._survey.plan.time) if self._survey else self._was_timed,
-            "gates": {name: gate.state() for name, gate in self._gates.items()},
+            "gates": {name: new_rows.state() for name, new_rows in self._filters.items()},
         }
 
     def resume(self, position: Position) -> None:
@@ -122,11 +122,11 @@ class _Resumable(Follower):
                 said_before.clear()
         elif mark:
             self._notes.append(f"{self._name} was replaced meanwhile; reading it anew.")
-        gates = {name: Gate.restored(state) for name, state in position["gates"].items()}
-        self._gates = defaultdict(Gate, gates)
+        filters = {name: NewRows.restored(state) for name, state in position["gates"].items()}
+        self._filters = defaultdict(NewRows, filters)
         if self._backlog is not None:
-            for gate in gates.values():
-                gate.start_afresh(is_timed=self._was_timed)
+            for new_rows in filters.values():
+                new_rows.start_afresh(is_timed=self._was_timed)
 
     def _table(self, backlog: Scratch) -> Table:
         table = super()._table(backlog)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.files.blob import Blob
-from shiftwatch.connectors.live.gate import why_late
+from shiftwatch.connectors.live.new_rows import why_late
 from shiftwatch.connectors.live.source import Rejection
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading

@@ -6,10 +6,10 @@ from collections.abc import Callable, Collection, Sequence
 
 from shiftwatch.monitor.alert import Alert, ended_tick
 from shiftwatch.monitor.notify import events
-from shiftwatch.monitor.notify.courier import Courier
 from shiftwatch.monitor.notify.events import Event
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
+from shiftwatch.monitor.notify.sender import Sender
 from shiftwatch.monitor.store.writer import Store
 
 log = logging.getLogger("shiftwatch")
@@ -18,18 +18,16 @@ log = logging.getLogger("shiftwatch")
 class Outbox:
     def __init__(self, notifiers: Sequence[Notifier], store: Store, secrets: Secrets) -> None:
         self._store = store
-        self._couriers = {
-            notifier.name: Courier(notifier, store, secrets) for notifier in notifiers
-        }
+        self._senders = {notifier.name: Sender(notifier, store, secrets) for notifier in notifiers}
         self._addressed: set[str] = set()
 
     def start(self) -> None:
         with self._store.transaction():
-            orphans = self._store.enrol_notifiers(self._couriers)
+            orphans = self._store.enrol_notifiers(self._senders)
         for name, count in orphans.items():
             log.warning(f"{count:,} notifications wait for {name}, which is no longer a notifier")
-        for courier in self._couriers.values():
-            courier.start()
+        for sender in self._senders.values():
+            sender.start()
 
     def add(self, event: Event, names: Collection[str]) -> None:
         """Call this inside a transaction, and `dispatch` after it."""
@@ -53,8 +51,8 @@ class Outbox:
         names = [
             name
             for name in dict.fromkeys([*(names if is_news else ()), *told])
-            if name in self._couriers
-            and self._couriers[name].notifier.wants(alert.status, was_told=name in told)
+            if name in self._senders
+            and self._senders[name].notifier.wants(alert.status, was_told=name in told)
         ]
         self._store.save_alert(alert, {*told, *names}, is_news=is_news)
         if names:
@@ -62,20 +60,20 @@ class Outbox:
 
     def dispatch(self) -> None:
         while self._addressed:
-            self._couriers[self._addressed.pop()].wake()
+            self._senders[self._addressed.pop()].wake()
 
     def flush(self, is_urgent: Callable[[], bool], grace: float) -> list[str]:
         """Send what is left, within `grace` seconds once it is urgent; gives who is left out."""
-        for courier in self._couriers.values():
-            courier.finish()
-        while grace > 0 and any(courier.is_busy for courier in self._couriers.values()):
+        for sender in self._senders.values():
+            sender.finish()
+        while grace > 0 and any(sender.is_busy for sender in self._senders.values()):
             time.sleep(0.02)
             grace -= 0.02 * is_urgent()
-        return [name for name, courier in self._couriers.items() if not courier.is_empty]
+        return [name for name, sender in self._senders.items() if not sender.is_empty]
 
     def close(self) -> None:
-        for courier in self._couriers.values():
-            courier.close()
+        for sender in self._senders.values():
+            sender.close()
 
 
 def _stage(alert: Alert) -> int:

@@ -16,11 +16,11 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.notify.outbox import Outbox
 from shiftwatch.monitor.service.engine import Engine
-from shiftwatch.monitor.service.intake import Intake, Report
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Plan
-from shiftwatch.monitor.service.post import Post, describe
+from shiftwatch.monitor.service.poller import Poller, Report
 from shiftwatch.monitor.service.stream import LiveStream
+from shiftwatch.monitor.service.watched_source import WatchedSource, describe
 from shiftwatch.monitor.store.writer import Store
 
 _IDLE_SECONDS = 0.2
@@ -53,8 +53,8 @@ class Service:
         self._once, self._is_durable = once, is_durable
         self._outbox = Outbox(plan.notifiers, store, plan.secrets)
         # Bounded by the number of sources, since each waits until its report has been stored.
-        self._reports: queue.SimpleQueue[tuple[Post, Report] | None] = queue.SimpleQueue()
-        self._posts: dict[str, Post] = {}
+        self._reports: queue.SimpleQueue[tuple[WatchedSource, Report] | None] = queue.SimpleQueue()
+        self._sources: dict[str, WatchedSource] = {}
         self._busy: dict[LiveStream, None] = {}  # in the order of their turns
         self._outgrown: set[str] = set()
         self._next_beat = 0.0
@@ -100,25 +100,25 @@ class Service:
                     log.info(f"{watch.name or watch.label} starts again: what is read has changed")
             store.beat()
         for watch in plan.watches:
-            post = Post(watch, store, plan.secrets, self._engine)
-            post.intake = Intake(
+            source = WatchedSource(watch, store, plan.secrets, self._engine)
+            source.poller = Poller(
                 watch,
                 positions[watch.key],
-                partial(self._hand_over, post),
+                partial(self._hand_over, source),
                 once=self._once,
                 is_durable=self._is_durable,
             )
-            post.restore()
-            self._posts[watch.key] = post
-            self._busy |= dict.fromkeys(post.streams.values())
+            source.restore()
+            self._sources[watch.key] = source
+            self._busy |= dict.fromkeys(source.streams.values())
         self._outbox.start()
-        for post in self._posts.values():
-            post.intake.thread.start()
+        for source in self._sources.values():
+            source.poller.thread.start()
 
-    def _hand_over(self, post: Post, report: Report) -> None:
-        self._reports.put((post, report))
+    def _hand_over(self, source: WatchedSource, report: Report) -> None:
+        self._reports.put((source, report))
 
-    def _collect(self, wait: float) -> list[tuple[Post, Report]]:
+    def _collect(self, wait: float) -> list[tuple[WatchedSource, Report]]:
         try:
             first = self._reports.get(timeout=wait)
         except queue.Empty:
@@ -126,12 +126,12 @@ class Service:
         items = [first, *(self._reports.get() for _ in range(self._reports.qsize()))]
         return [item for item in items if item]
 
-    def _round(self, reports: list[tuple[Post, Report]]) -> bool:
+    def _round(self, reports: list[tuple[WatchedSource, Report]]) -> bool:
         """Whether any stream got further."""
         touched = [
             stream
-            for post, report in reports
-            for stream in post.accept(report, self._posts.__contains__)
+            for source, report in reports
+            for stream in source.accept(report, self._sources.__contains__)
         ]
         self._busy |= dict.fromkeys(touched)
         resumed = {stream: stream.last_time for stream in touched if stream.is_silent}
@@ -143,8 +143,8 @@ class Service:
             return False
         alerts = []
         with self._store.transaction():
-            for post, report in reports:
-                post.write(report)
+            for source, report in reports:
+                source.write(report)
             for stream in touched:
                 stream.write_log()
             for stream, last_time in resumed.items():
@@ -154,9 +154,9 @@ class Service:
             if is_beat:
                 self._beat()
         for key in {stream.watch.key for stream in (*touched, *advanced)}:
-            self._posts[key].regulate()
-        for post, _ in reports:
-            post.intake.confirm()
+            self._sources[key].regulate()
+        for source, _ in reports:
+            source.poller.confirm()
         self._outbox.dispatch()
         if alerts:
             self._on_alerts(alerts)
@@ -171,7 +171,7 @@ class Service:
                     advanced.append(stream)
             except Exception as error:  # whatever it is, it concerns this stream alone
                 self._engine.drop(stream)
-                self._posts[stream.watch.key].give_up(stream.id, stream.name, error)
+                self._sources[stream.watch.key].give_up(stream.id, stream.name, error)
                 continue
             if stream.is_busy:
                 self._busy[stream] = None
@@ -202,13 +202,13 @@ class Service:
         self._store.beat()
         self._next_beat, now = time.monotonic() + _HEARTBEAT_SECONDS, time.time()
         members: Counter[object] = Counter()
-        for post in self._posts.values():
+        for source in self._sources.values():
             # While a source is catching up, what a stream lacks may be about to come.
-            if post.is_current or post.error:
-                for stream in post.streams.values():
-                    if not stream.is_silent and stream.is_overdue(now, post.intake.pause):
+            if source.is_current or source.error:
+                for stream in source.streams.values():
+                    if not stream.is_silent and stream.is_overdue(now, source.poller.pause):
                         self._write_silence(stream, stream.last_time, has_ended=False)
-            members[group := post.watch.group] += len(post.streams)
+            members[group := source.watch.group] += len(source.streams)
             if group and members[group] > group.size and group.name not in self._outgrown:
                 self._outgrown.add(group.name)
                 log.warning(
@@ -218,22 +218,24 @@ class Service:
 
     @property
     def _is_done(self) -> bool:
-        return not self._busy and all(post.is_done for post in self._posts.values())
+        return not self._busy and all(source.is_done for source in self._sources.values())
 
     def _check_for_hope(self) -> None:
         """A start in which nothing can work is the user's mistake, and no outage to sit out."""
-        for post in self._posts.values():
+        for source in self._sources.values():
             # On a queue, the next message may well belong to a stream that can be watched.
-            has_no_stream = post.broken and not post.streams and not post.watch.is_queue
-            if not (has_no_stream or (isinstance(post.error, InputError) and not post.has_read)):
+            has_no_stream = source.broken and not source.streams and not source.watch.is_queue
+            if not (
+                has_no_stream or (isinstance(source.error, InputError) and not source.has_read)
+            ):
                 return
         self._raise_for_failures()
 
     def _raise_for_failures(self) -> None:
         errors = [
             error
-            for post in self._posts.values()
-            for error in (post.error, *post.broken.values())
+            for source in self._sources.values()
+            for error in (source.error, *source.broken.values())
             if error
         ]
         if errors:
@@ -243,7 +245,9 @@ class Service:
 
     def _save(self) -> None:
         """Snapshots only shorten the next start, so those that would delay this stop can wait."""
-        streams = [stream for post in self._posts.values() for stream in post.streams.values()]
+        streams = [
+            stream for source in self._sources.values() for stream in source.streams.values()
+        ]
         deadline = time.monotonic() + _GRACE_SECONDS
         with self._store.transaction():
             for stream in sorted(streams, key=lambda stream: -stream.unsaved):
@@ -253,9 +257,9 @@ class Service:
 
     def _close(self) -> None:
         self._outbox.close()
-        for post in self._posts.values():
-            post.intake.stop()
+        for source in self._sources.values():
+            source.poller.stop()
         deadline = time.monotonic() + _GRACE_SECONDS
-        for post in self._posts.values():
-            if post.intake.thread.is_alive():
-                post.intake.thread.join(max(deadline - time.monotonic(), 0))
+        for source in self._sources.values():
+            if source.poller.thread.is_alive():
+                source.poller.thread.join(max(deadline - time.monotonic(), 0))

@@ -18,9 +18,9 @@ from typing import TYPE_CHECKING, Any
 from shiftwatch.monitor.cluster.buckets import by_bucket
 from shiftwatch.monitor.cluster.session import SparkError, spark_session
 from shiftwatch.monitor.cluster.state import bucket_of
-from shiftwatch.monitor.cluster.watch import errands, inbox
+from shiftwatch.monitor.cluster.watch import executor, inbox
 from shiftwatch.monitor.cluster.watch.checkpoint import Checkpoint
-from shiftwatch.monitor.cluster.watch.errands import Reply
+from shiftwatch.monitor.cluster.watch.executor import Reply
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.service.engine import Engine
@@ -62,8 +62,8 @@ class SparkEngine(Engine):
             source = spark.readStream.format(inbox.Inbox.name())
             replies = by_bucket(
                 source.option("folder", str(checkpoint.inbox)).load(),
-                errands.run_errands,
-                errands.SCHEMA,
+                executor.judge,
+                executor.SCHEMA,
                 terms={"buckets": checkpoint.buckets},
             )
             # Given no scheme, Spark would look on the cluster's default file system.
@@ -120,7 +120,7 @@ class SparkEngine(Engine):
             if room and (room_for_state > 0 or stream.bucket in buckets):
                 del self._ready[stream]
                 if count := min(stream.backlog, room):
-                    rows.append(stream.errand(count))
+                    rows.append(stream.inbox_row(count))
                     self._away.add(stream)
                     room -= count
                     if stream.bucket not in buckets:
@@ -168,8 +168,8 @@ class SparkStream(LiveStream):
         self.bucket, self._offer = bucket, offer
         self._unstored: Progress | None = None
 
-    def errand(self, count: int) -> dict[str, Any]:
-        return errands.errand(self, self._times[:count], self._rows[:count], self.bucket)
+    def inbox_row(self, count: int) -> dict[str, Any]:
+        return executor.inbox_row(self, self._times[:count], self._rows[:count], self.bucket)
 
     def advance(self) -> bool:
         reply, self.reply = self.reply, None

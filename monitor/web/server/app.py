@@ -10,10 +10,10 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.store.database import StoreError
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.web.page import to_json
+from shiftwatch.monitor.web.server.access import AccessCheck
+from shiftwatch.monitor.web.server.answer_cache import AnswerCache
 from shiftwatch.monitor.web.server.api import api_routes
 from shiftwatch.monitor.web.server.browsing import page_routes
-from shiftwatch.monitor.web.server.guard import Guard
-from shiftwatch.monitor.web.server.ration import Ration
 
 
 def create_app(reader: StoreReader, token: str | None) -> ASGIApp:
@@ -30,10 +30,10 @@ def create_app(reader: StoreReader, token: str | None) -> ASGIApp:
             SettingsError: _no_state,
         },
     )
-    ration = Ration()
-    app.include_router(api_routes(reader, on_write=ration.forget))
-    app.include_router(page_routes(reader, ration))
-    return Guard(GZipMiddleware(app, compresslevel=1), token)
+    answers = AnswerCache()
+    app.include_router(api_routes(reader, on_write=answers.forget))
+    app.include_router(page_routes(reader, answers))
+    return AccessCheck(GZipMiddleware(app, compresslevel=1), token)
 
 
 async def _bad_query(_: Request, error: RequestValidationError) -> Response:

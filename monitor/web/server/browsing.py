@@ -10,8 +10,8 @@ from fastapi.responses import HTMLResponse
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.web.page import page, plotly_script, to_json
 from shiftwatch.monitor.web.server import schema
+from shiftwatch.monitor.web.server.answer_cache import AnswerCache
 from shiftwatch.monitor.web.server.api import health_of
-from shiftwatch.monitor.web.server.ration import Ration
 from shiftwatch.monitor.web.views.content import alert_content, stream_content, summary_content
 from shiftwatch.monitor.web.views.stored import entry_of, record_of, summary_of
 from shiftwatch.monitor.web.views.timeline import between
@@ -19,12 +19,12 @@ from shiftwatch.monitor.web.views.timeline import between
 Place = Annotated[float | None, Query(allow_inf_nan=False)]
 
 
-def page_routes(reader: StoreReader, ration: Ration) -> APIRouter:
+def page_routes(reader: StoreReader, answers: AnswerCache) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
-    def rationed(request: Request, content: Callable[[], Any]) -> Response:
+    def cached(request: Request, content: Callable[[], Any]) -> Response:
         question = request.scope["path"], request.scope["query_string"]
-        body = ration.answer(question, lambda: to_json(content()).encode())
+        body = answers.answer(question, lambda: to_json(content()).encode())
         return _unless_known(request, body, "application/json")
 
     @router.get("/")
@@ -42,7 +42,7 @@ def page_routes(reader: StoreReader, ration: Ration) -> APIRouter:
 
     @router.get("/page/streams")
     def streams(request: Request) -> Response:
-        return rationed(request, lambda: [summary_content(summary_of(s)) for s in reader.streams()])
+        return cached(request, lambda: [summary_content(summary_of(s)) for s in reader.streams()])
 
     @router.get("/page/stream")
     def stream(
@@ -60,7 +60,7 @@ def page_routes(reader: StoreReader, ration: Ration) -> APIRouter:
             zoom = None if start is None or end is None else between(record, start, end)
             return stream_content(record, zoom=zoom)
 
-        return rationed(request, content)
+        return cached(request, content)
 
     @router.get("/page/alerts")
     def alerts(request: Request, query: Annotated[schema.AlertQuery, Query()]) -> Response:
@@ -74,7 +74,7 @@ def page_routes(reader: StoreReader, ration: Ration) -> APIRouter:
                 "detectors": sorted({detector for _, detector, _ in kinds}),
             }
 
-        return rationed(request, content)
+        return cached(request, content)
 
     return router
 

@@ -344,8 +344,8 @@ def test_what_kafka_deleted_unread_is_a_gap_with_its_size():
 
 def test_kafka_without_a_group_needs_no_rights_on_one_and_passes_over_tombstones(tmp_path):
     with closing(Kafka(tmp_path, partitions=1)) as broker:
-        broker.send([TICK, None, TICK])
         broker.relay.denies_groups = True
+        broker.send([TICK, None, TICK])
         with pytest.raises(InputError, match="refused access"):
             hear(broker.address, count=2)
         heard = hear(broker.address + "?group=", count=2)

@@ -11,7 +11,7 @@ from service_rig import Webhook, until
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import FIELDS, Alert
-from shiftwatch.monitor.notify import courier
+from shiftwatch.monitor.notify import sender
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.outbox import Outbox
 from shiftwatch.monitor.notify.secrets import Secrets
@@ -25,7 +25,7 @@ ALERT = Alert(
 
 @pytest.fixture
 def webhook(monkeypatch):
-    monkeypatch.setattr(courier, "FIRST_BACKOFF_SECONDS", 0.01)
+    monkeypatch.setattr(sender, "FIRST_BACKOFF_SECONDS", 0.01)
     with closing(Webhook()) as webhook:
         yield webhook
 

@@ -16,7 +16,7 @@ from shiftwatch.monitor.alert import FIELDS
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.web import serving
 from shiftwatch.monitor.web.server.address import Address
-from shiftwatch.monitor.web.server.ration import Ration
+from shiftwatch.monitor.web.server.answer_cache import AnswerCache
 
 
 def alerts(client, **query):
@@ -228,9 +228,9 @@ def test_an_answer_is_made_for_a_tenth_of_the_time_at_most():
         now[0] += 1
         return next(made)
 
-    ration = Ration(lambda: now[0])
+    answers = AnswerCache(lambda: now[0])
     while now[0] < 99:
-        answer = ration.answer("overview", make)
+        answer = answers.answer("overview", make)
         now[0] += 0.25
     assert answer == 10
 

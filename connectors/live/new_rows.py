@@ -27,7 +27,7 @@ def why_late(stream: str, tick: int, axis: TimeAxis) -> str:
     return f"{axis.label(tick)} is late, since {stream} has already had a later time."
 
 
-class Gate:
+class NewRows:
     """Remembers just enough of a stream to know its rows when a new file brings them again."""
 
     def __init__(self) -> None:
@@ -41,13 +41,13 @@ class Gate:
         self.leaps = LeapGuard()
 
     @classmethod
-    def restored(cls, state: list[Any]) -> "Gate":
-        gate = cls()
-        gate.latest, gate._offset, at_latest, opening, expected_again, *leaps = state
-        gate.leaps = LeapGuard.restored(leaps or [gate.latest])
-        gate._at_latest, gate._opening = list(at_latest), list(opening)
-        gate._expected_again = None if expected_again is None else list(expected_again)
-        return gate
+    def restored(cls, state: list[Any]) -> "NewRows":
+        new_rows = cls()
+        new_rows.latest, new_rows._offset, at_latest, opening, expected_again, *leaps = state
+        new_rows.leaps = LeapGuard.restored(leaps or [new_rows.latest])
+        new_rows._at_latest, new_rows._opening = list(at_latest), list(opening)
+        new_rows._expected_again = None if expected_again is None else list(expected_again)
+        return new_rows
 
     def state(self) -> list[Any]:
         """A copy as JSON values, without the rows that are held back until it is settled."""

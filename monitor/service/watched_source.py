@@ -9,9 +9,9 @@ from shiftwatch.connectors.live.source import Delivery, Rejection
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.service.engine import Engine
-from shiftwatch.monitor.service.intake import Intake, Report
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
+from shiftwatch.monitor.service.poller import Poller, Report
 from shiftwatch.monitor.service.stream import LiveStream
 from shiftwatch.monitor.store.writer import SavedStream, Store
 
@@ -20,8 +20,8 @@ _LARGEST_BACKLOG, _BACKLOG_A_STREAM = 50_000, 1000
 _REJECTIONS_LOGGED = 10
 
 
-class Post:
-    intake: Intake
+class WatchedSource:
+    poller: Poller
 
     def __init__(self, watch: Watch, store: Store, secrets: Secrets, engine: Engine) -> None:
         self.watch, self._store, self._secrets, self._engine = watch, store, secrets, engine
@@ -51,7 +51,7 @@ class Post:
             self._admit(report, names, is_watched)
         except InputError as error:
             # Nothing is stored or acknowledged, so it is all there once the names are mended.
-            self.intake.stop()
+            self.poller.stop()
             delivery = report.delivery = Delivery(is_current=False)
             report.error, report.is_last = error, True
         history = Counter(delivery.history)
@@ -109,7 +109,7 @@ class Post:
 
     def regulate(self) -> None:
         backlog = sum(stream.backlog for stream in self.streams.values())
-        self.intake.set_room(backlog < max(_LARGEST_BACKLOG, _BACKLOG_A_STREAM * len(self.streams)))
+        self.poller.set_room(backlog < max(_LARGEST_BACKLOG, _BACKLOG_A_STREAM * len(self.streams)))
 
     def give_up(self, stream: int, name: str, error: Exception) -> None:
         """Stop one stream until the next start, and let the others go on."""

@@ -21,13 +21,13 @@ _EVENTS_IN_A_DIGEST = 1000
 _LAST_ATTEMPTS = 3
 
 
-class Courier:
+class Sender:
     """An event leaves the outbox only after it was accepted, and none overtakes another."""
 
     def __init__(self, notifier: Notifier, store: Store, secrets: Secrets) -> None:
         self.notifier, self._store, self._secrets = notifier, store, secrets
         self._channel = channel_for(notifier)
-        self._has_mail, self._is_finishing = threading.Event(), threading.Event()
+        self._has_work, self._is_finishing = threading.Event(), threading.Event()
         self._is_closed = False
         self._recent: dict[str, float] = {}  # when each stream was last the subject of a message
         self._thread = threading.Thread(target=self._run, name=notifier.name, daemon=True)
@@ -37,12 +37,12 @@ class Courier:
         self._thread.start()
 
     def wake(self) -> None:
-        self._has_mail.set()
+        self._has_work.set()
 
     def finish(self) -> None:
         """Send what is left without ceremony, and give up after a few failures."""
         self._is_finishing.set()
-        self._has_mail.set()
+        self._has_work.set()
 
     @property
     def is_busy(self) -> bool:
@@ -55,7 +55,7 @@ class Courier:
     def _run(self) -> None:
         failures, last_attempts = 0, _LAST_ATTEMPTS
         while last_attempts and not self._is_closed:
-            self._has_mail.clear()
+            self._has_work.clear()
             is_last_look = self._is_finishing.is_set()
             try:
                 if self._send_next():
@@ -64,7 +64,7 @@ class Courier:
                     self.is_empty = True
                     return
                 else:
-                    self._has_mail.wait()
+                    self._has_work.wait()
             except Exception as error:  # a notifier's fault must end nothing but this attempt
                 if self._is_closed:
                     return

@@ -28,7 +28,7 @@ class Report:
     is_last: bool = False
 
 
-class Intake:
+class Poller:
     """Hands over one report at a time, and acknowledges it only once it has been stored."""
 
     def __init__(

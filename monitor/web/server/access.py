@@ -21,7 +21,7 @@ _ALWAYS = {
 
 
 @dataclass
-class Guard:
+class AccessCheck:
     app: ASGIApp
     token: str | None = field(repr=False)
 

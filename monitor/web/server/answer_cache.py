@@ -10,7 +10,7 @@ _REST = 9
 
 
 @dataclass
-class Ration:
+class AnswerCache:
     """Makes one answer at a time, and each for a tenth of the time at most, however many ask."""
 
     clock: Callable[[], float] = time.monotonic

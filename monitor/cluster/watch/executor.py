@@ -33,7 +33,7 @@ class Reply:
     result: Progress | Exception
 
 
-def errand(stream: LiveStream, times: Integers, rows: Floats, bucket: int) -> dict[str, Any]:
+def inbox_row(stream: LiveStream, times: Integers, rows: Floats, bucket: int) -> dict[str, Any]:
     """A row of the inbox, for the observations that wait."""
     return {
         "bucket": bucket,
@@ -46,26 +46,26 @@ def errand(stream: LiveStream, times: Integers, rows: Floats, bucket: int) -> di
     }
 
 
-def run_errands(errands: pd.DataFrame, state: BucketState | None) -> pd.DataFrame:
+def judge(arrivals: pd.DataFrame, state: BucketState | None) -> pd.DataFrame:
     assert state is not None
     by_stream: dict[int, list[Any]] = {}
-    for row in errands.sort_values(["origin", "first"]).itertuples():
+    for row in arrivals.sort_values(["origin", "first"]).itertuples():
         by_stream.setdefault(row.origin, []).append(row)  # type: ignore[arg-type]
     replies = [pickle.dumps(_reply(own, state)) for own in by_stream.values()]
     return pd.DataFrame({"origin": list(by_stream), "reply": replies})
 
 
-def _reply(errands: list[Any], state: BucketState) -> Reply:
+def _reply(arrivals: list[Any], state: BucketState) -> Reply:
     """If the stream fails, its state stays as it was."""
-    name, origin = errands[0].stream, int(errands[0].origin)
+    name, origin = arrivals[0].stream, int(arrivals[0].origin)
     try:
         state.require_room(name)
-        axis, settings = json.loads(errands[-1].terms)
+        axis, settings = json.loads(arrivals[-1].terms)
         pipeline = fresh = Pipeline(name, TimeAxis(**axis), Settings.parse(**settings), trace=True)
         if name in state.members and state.members[name].origin == origin:
             pipeline = saving.load(state.members[name].pipeline(), trace=True)
         first, outcomes = pipeline.observations, [adopt(pipeline, fresh)]
-        for row in errands:
+        for row in arrivals:
             if (known := pipeline.observations - row.first) < 0:
                 raise SettingsError(
                     "the checkpoint is older than the state file; restore both from one backup."
