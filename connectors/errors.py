@@ -1,5 +1,10 @@
 """The two ways in which reading can fail."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from shiftwatch.connectors.wording import missing_extra
+
 
 class InputError(ValueError):
     """A mistake in the input or the options. The message gives the cause and the fix."""
@@ -38,3 +43,12 @@ class Revision(Exception):
 
     The parser that raises it has already taken up the new assumption.
     """
+
+
+@contextmanager
+def needing_extra(subject: str, extra: str) -> Iterator[None]:
+    """Around the imports that fail unless an extra is installed."""
+    try:
+        yield
+    except ImportError:
+        raise InputError(missing_extra(subject, extra)) from None

@@ -5,6 +5,8 @@ MIB = 1 << 20
 LINE_CHARACTERS = 4 * MIB
 COLUMNS = 20_000
 STREAMS = 100_000
+# A larger grid is seldom meant whole, and would take hours.
+GRID_CELLS = 10_000
 JSON_DEPTH = 64
 ARCHIVE_MEMBERS = 10_000
 ARCHIVE_DEPTH = 3

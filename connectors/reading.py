@@ -44,7 +44,7 @@ class Reading:
         """The observations, stream by stream and in time order. This can be called again."""
         for name, stream in self._assembly.streams.items():
             for times, values in stream.spool:
-                yield Batch(name, times, values, self.axis)
+                yield Batch(name, times, values, self.axis, stream.unit)
 
     def summaries(self) -> list[StreamSummary]:
         """Each stream's span, cadence, range and counts."""

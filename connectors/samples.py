@@ -5,8 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from shiftwatch.connectors.errors import InputError
-from shiftwatch.connectors.wording import missing_extra
+from shiftwatch.connectors.errors import InputError, needing_extra
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,10 +34,8 @@ def load_sample(source: str) -> pd.Series[float]:
     if name not in SAMPLES:
         raise InputError(f"There is no sample named {name!r}; choose from {', '.join(SAMPLES)}.")
     module_name, column = SAMPLES[name]
-    try:
+    with needing_extra(source, "samples"):
         module = import_module(module_name)
-    except ImportError:
-        raise InputError(missing_extra(source, "samples")) from None
     frame = module.load_pandas().data if hasattr(module, "load_pandas") else module.load()
     frame = frame.rename(columns={"YEAR": "year"})
     if "quarter" in frame:

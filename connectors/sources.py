@@ -6,13 +6,14 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.errors import InputError, needing_extra
 from shiftwatch.connectors.files.advice import for_unknown_scheme
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.locate import contents_of, locate
 from shiftwatch.connectors.live.address import without_secrets
 from shiftwatch.connectors.live.drained import Drained
 from shiftwatch.connectors.live.schemes import SCHEMES, source_class
+from shiftwatch.connectors.netcdf.signs import is_xarray
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
 from shiftwatch.connectors.series.assembly import Naming, main_tables, survey_all
@@ -34,7 +35,8 @@ def read(
 
     Args:
         source: A path, a pattern, `-` for standard input, an http(s) address, or `scheme:...`;
-            an open file; or a list, an array, a Series or a DataFrame, in which NaN is missing.
+            an open file; or a list, an array, or an object of pandas, polars, Arrow or xarray,
+            in which NaN is missing.
         column: The value column or columns, by name or number; `all` takes the numeric ones.
         time: The time column, or several with commas between; `none` counts rows.
         key: The column that names the stream in a long table; `none` keeps rows together.
@@ -63,6 +65,11 @@ def read(
 
 
 def read_data(data: Any, name: str, options: Options) -> Reading:
+    if is_xarray(data):
+        with needing_extra("Reading xarray's objects", "netcdf"):
+            from shiftwatch.connectors.netcdf.table import xarray_table
+
+        return _reading([xarray_table(data, name, options)], options)
     from shiftwatch.connectors.tables.frames import memory_table
 
     return _reading([memory_table(data, name)], options)
@@ -72,7 +79,7 @@ def read_blobs(blobs: Sequence[Blob], options: Options, faults: list[str] | None
     """Given `faults`, a row that cannot be read is described there and left out."""
     tables, notes = [], []
     for blob in blobs:
-        chosen, remarks = main_tables(tables_in(blob, options.names), options)
+        chosen, remarks = main_tables(tables_in(blob, options), options)
         tables += chosen
         notes += remarks
     for table in tables:

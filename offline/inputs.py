@@ -66,6 +66,7 @@ class Sample:
 
 def as_table(data: ArrayLike, *, at_least: int, name: str = "the series") -> Sample:
     """One or more columns of finite numbers."""
+    data = _with_labels(data)
     values = as_numbers(data, name)
     if values.ndim == 1:
         values = values[:, None]
@@ -168,6 +169,7 @@ def as_numbers(data: Any, name: str) -> Floats:
             f"{name} must hold real numbers only, not the text {str(data)[:40]!r}. Options go by "
             "keyword, and shiftwatch.connectors.read(source).to_frame() reads a file."
         )
+    data = _with_labels(data)
     try:
         raw = np.asarray(list(data) if isinstance(data, Iterator) else data)
         if raw.dtype.kind in "cmM":
@@ -184,3 +186,44 @@ def as_numbers(data: Any, name: str) -> Floats:
     if np.ma.isMaskedArray(data):
         values[np.ma.getmaskarray(data)] = np.nan
     return values
+
+
+def _with_labels(data: Any) -> Any:
+    """An object of polars, Arrow or xarray as one of pandas; anything else as it is.
+
+    Those frames have no index, so their one column of dates, if they have one, serves as that.
+    """
+    library = type(data).__module__.partition(".")[0]
+    if library in ("builtins", "numpy", "pandas"):
+        return data
+    if library == "xarray":
+        return data.to_pandas() if 1 <= len(data.dims) <= 2 else data
+    import narwhals.stable.v2 as nw
+    import pandas as pd
+
+    other = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(other, nw.Series):
+        return pd.Series(_plain(other), name=other.name or None)
+    if other is data and library == "pyarrow" and hasattr(data, "schema"):
+        other = nw.from_arrow(data, backend="pyarrow")
+    other = other.collect() if isinstance(other, nw.LazyFrame) else other
+    if not isinstance(other, nw.DataFrame):
+        return data
+    frame = pd.DataFrame({column.name: _plain(column) for column in other.iter_columns()})
+    dated = [name for name, kind in other.schema.items() if kind in (nw.Date, nw.Datetime)]
+    if len(dated) != 1:
+        return frame
+    times = pd.DatetimeIndex(frame.pop(dated[0]))
+    zone = getattr(other.schema[dated[0]], "time_zone", None)
+    return frame.set_axis(times.tz_localize("UTC").tz_convert(zone) if zone else times)
+
+
+def _plain(column: Any) -> NDArray[Any]:
+    """A narwhals series as floats with NaN for null, or as dates in UTC, or else as it comes."""
+    import narwhals.stable.v2 as nw
+
+    if column.dtype.is_numeric() or column.dtype == nw.Boolean:
+        column = column.cast(nw.Float64)
+    elif getattr(column.dtype, "time_zone", None):
+        column = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+    return np.asarray(column.to_numpy())

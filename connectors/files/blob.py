@@ -16,6 +16,17 @@ BLOCK_BYTES = 1 << 18
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 
 
+@contextmanager
+def _room_reported() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SourceError(
+            f"Cannot write a temporary file: {error.strerror}. "
+            "Free some space, or point TMPDIR at another folder."
+        ) from None
+
+
 class Scratch:
     """Bytes kept in memory while they are few, and in a nameless temporary file after that."""
 
@@ -25,14 +36,9 @@ class Scratch:
         weakref.finalize(self, self.file.close)
 
     def append(self, data: bytes) -> None:
-        try:
+        with _room_reported():
             self.file.seek(self.size)
             self.file.write(data)
-        except OSError as error:
-            raise SourceError(
-                f"Cannot write a temporary file: {error.strerror}. "
-                "Free some space, or point TMPDIR at another folder."
-            ) from None
         self.size += len(data)
 
     def read(self, offset: int, size: int) -> bytes:
@@ -77,6 +83,18 @@ class Blob:
         else:
             with open_file(self._store) as file:
                 yield file
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """A path to the bytes, for a library that takes nothing else."""
+        if isinstance(self._store, Path):
+            yield self._store
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "copy")
+            with _room_reported(), path.open("wb") as file:
+                file.writelines(self.blocks())
+            yield path
 
     def head(self, size: int = BLOCK_BYTES) -> bytes:
         with self.open() as file:

@@ -47,7 +47,7 @@ def find_encoding(head: bytes, name: str, expected: Sequence[str] = ()) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", head)) > 4 + len(head) / 50:
         raise InputError(
-            f"{name} is not text, a workbook, Parquet or a known archive. Save it as CSV."
+            f"{name} is not text, a workbook, Parquet, NetCDF or a known archive. Save it as CSV."
         )
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     faults = text.count("\ufffd")

@@ -5,6 +5,7 @@ from shiftwatch.connectors.live.folder import Folder
 from shiftwatch.connectors.live.growing import GrowingFile
 from shiftwatch.connectors.live.schemes import SCHEMES, source_class
 from shiftwatch.connectors.live.source import Position, Source
+from shiftwatch.connectors.netcdf.signs import names_netcdf
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.sources import scheme_of
 
@@ -20,4 +21,8 @@ def open_source(address: str, options: Options, position: Position | None) -> So
         return PolledTable(address, options, position)
     if is_pattern(address) or (address != "-" and local_path(address).is_dir()):
         return Folder(address, options, position)
+    if address != "-" and names_netcdf(local_path(address)):
+        from shiftwatch.connectors.netcdf.watched import WatchedFile
+
+        return WatchedFile(address, options, position)
     return GrowingFile(address, options, position)

@@ -19,7 +19,7 @@ from shiftwatch.connectors.roles.columns import (
     unknown_column,
 )
 from shiftwatch.connectors.roles.keys import named_key
-from shiftwatch.connectors.roles.time_finder import find_time
+from shiftwatch.connectors.roles.time_finder import NO_TIME, find_time
 from shiftwatch.connectors.roles.time_readers import TimeReader
 from shiftwatch.connectors.tables.table import Table
 from shiftwatch.connectors.tables.unpivot import unpivot
@@ -96,6 +96,9 @@ def make_plan(table: Table, options: Options) -> Plan:
     if not table.sample[0]:
         deque(table.chunks(), maxlen=0)  # a faulty row, if that is the cause, says so itself
         raise UnsettledError(f"{table.name} has no rows of data.")
+    if table.is_selected:
+        time_name = NO_TIME if options.time == NO_TIME else None if table.datetime_columns else "1"
+        options = Options(time=time_name)
     table = unpivot(table, [c for name in options.columns for c in find_columns(table, name)])
     found = {name: find_columns(table, name) for name in options.columns}
     asked = list(dict.fromkeys(column for columns in found.values() for column in columns))
@@ -114,7 +117,7 @@ def make_plan(table: Table, options: Options) -> Plan:
 
     numeric = measures(table, {*time.columns, *key})
     _require_numbers(table, asked, numeric, key if options.key else ())
-    notes = []
+    notes = list(table.notes)
     if wants_all and numeric:
         asked = list(dict.fromkeys(asked + numeric))
     elif not asked:

@@ -64,6 +64,8 @@ def facts(surveys: Sequence[Survey]) -> dict[str, str]:
     if plan.key:
         found["key"] = listed(map(table.label, plan.key))
     found["values"] = listed(plan.value_names.values())
+    if units := dict.fromkeys(filter(None, table.units.values())):
+        found["units"] = listed(units)
     if others := [table.label(column) for column in plan.numeric if column not in plan.value_names]:
         found["not read"] = listed(others, 40)
     if len(surveys) == 1 and (omissions := table.log.describe()):

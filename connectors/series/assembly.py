@@ -105,6 +105,7 @@ def assemble(surveys: Sequence[Survey], naming: Naming) -> Assembly:
         stretches = [_stretch(track, survey, axis, scratch) for survey, track in members]
         if filled := [stream for stream in stretches if stream.spool.size]:
             streams[name] = joined(filled, axis, scratch)
+            streams[name].unit = _common_unit(name, members)
     if not streams:
         plan = surveys[0].plan
         names = listed(plan.table.header[column] or "it" for column in plan.values)
@@ -140,6 +141,14 @@ def _common_axis(surveys: Sequence[Survey]) -> TimeAxis:
             what = "time zones" if has_calendar and other.ticks_per_second else "dates"
             raise InputError(f"Only one of {name} and {other_name} has {what}. Read them apart.")
     return max(axes.values(), key=lambda axis: axis.ticks_per_second or 0)
+
+
+def _common_unit(name: str, members: list[tuple[Survey, Track]]) -> str:
+    tables = {s.plan.table.units.get(t.key or t.label, ""): s.plan.table.name for s, t in members}
+    if len(stated := [unit for unit in tables if unit]) > 1:
+        found = " and ".join(f"in {unit} in {tables[unit]}" for unit in stated[:2])
+        raise InputError(f"{name} is {found}. Convert one, or read them apart.")
+    return stated[0] if stated else ""
 
 
 def _stretch(track: Track, survey: Survey, axis: TimeAxis, scratch: Scratch) -> Stream:

@@ -29,6 +29,7 @@ class Stream:
     was_reversed: bool = False
     was_sorted: bool = False
     resolution: Resolution = "year"
+    unit: str = ""
     opening: list[int] = field(default_factory=list)
 
     def note(self, times: Integers, values: Floats, axis: TimeAxis) -> None:

@@ -1,13 +1,14 @@
 """Which kind of file some bytes are, by their content, and the tables in it."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from shiftwatch.connectors import limits
-from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.errors import InputError, needing_extra
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.decode import decode, find_encoding, text_blocks
 from shiftwatch.connectors.files.unpack import is_workbook, unpack
+from shiftwatch.connectors.netcdf.signs import is_netcdf
+from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.tables import records
 from shiftwatch.connectors.tables.document import document_tables
 from shiftwatch.connectors.tables.table import Log, Table
@@ -19,13 +20,13 @@ def is_parquet(head: bytes) -> bool:
     return head.startswith(b"PAR1") and not head[4:5].decode("latin-1").isprintable()
 
 
-def tables_in(blob: Blob, expected: Sequence[str] = ()) -> list[Table]:
-    """Every table in a file or an archive. `expected` names help to tell a code page."""
+def tables_in(blob: Blob, options: Options | None = None) -> list[Table]:
+    """Every table in a file or an archive. The options' names help to tell a code page."""
     tables, faults = [], []
     members = sorted(unpack(blob), key=lambda member: member.name)
     for member in members:
         try:
-            found = _tables(member, expected)
+            found = _tables(member, options or Options())
         except InputError as fault:
             faults.append((member.size, fault))
             continue
@@ -39,15 +40,20 @@ def tables_in(blob: Blob, expected: Sequence[str] = ()) -> list[Table]:
     return tables
 
 
-def _tables(blob: Blob, expected: Sequence[str]) -> list[Table]:
+def _tables(blob: Blob, options: Options) -> list[Table]:
     head = blob.head()
     if is_parquet(head):
         from shiftwatch.connectors.tables.frames import parquet_table
 
         return [parquet_table(blob)]
+    if is_netcdf(head):
+        with needing_extra(f"{blob.name} is NetCDF, which", "netcdf"):
+            from shiftwatch.connectors.netcdf.file import netcdf_table
+
+        return [netcdf_table(blob, options)]
     if is_workbook(blob):
         return workbook_tables(blob)
-    encoding = find_encoding(head, blob.name, expected)
+    encoding = find_encoding(head, blob.name, options.names)
     start = decode(head, encoding)
     blocks = partial(text_blocks, blob, encoding)
     if not records.looks_like_json(start):

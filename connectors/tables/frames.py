@@ -1,16 +1,16 @@
-"""Tables in lists, arrays, pandas objects and Parquet files."""
+"""Tables in lists, arrays, data frames and Parquet files."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
 from shiftwatch.connectors.cells.words import is_year
-from shiftwatch.connectors.errors import InputError
+from shiftwatch.connectors.errors import InputError, needing_extra
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.tables.table import CHUNK_ROWS, Column, Log, Rows, Table, sample_of
-from shiftwatch.connectors.wording import missing_extra
 
 
 def memory_table(data: Any, name: str) -> Table:
@@ -31,6 +31,8 @@ def _as_frame(data: Any) -> pd.DataFrame:
         return data
     if isinstance(data, pd.Series):
         return data.to_frame("" if data.name is None else data.name)
+    if (frame := _from_other_library(data)) is not None:
+        return frame
     if isinstance(data, Iterator):
         data = list(data)
     if isinstance(data, np.ndarray) and data.ndim == 2 and len(data) == 1:
@@ -45,6 +47,34 @@ def _as_frame(data: Any) -> pd.DataFrame:
             "or two dimensions, a Series or a DataFrame."
         ) from None
     return frame
+
+
+def _from_other_library(data: Any) -> pd.DataFrame | None:
+    """A frame or a series of polars, Arrow and the like. Their own `to_pandas` needs pyarrow."""
+    other = nw.from_native(data, pass_through=True, allow_series=True)
+    if other is data and hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema"):
+        other = nw.from_arrow(data, backend="pyarrow")  # record batches, and readers of them
+    if isinstance(other, nw.LazyFrame):
+        other = other.collect()
+    if isinstance(other, nw.Series):
+        other = other.to_frame()
+    if not isinstance(other, nw.DataFrame):
+        return None
+    return pd.DataFrame({name: _pandas_column(other[name]) for name in other.columns})
+
+
+def _pandas_column(column: "nw.Series[Any]") -> "pd.Series[Any]":
+    kind = column.dtype
+    if kind == nw.Date:
+        column = column.cast(nw.Datetime("us"))
+    elif isinstance(kind, nw.Datetime) and kind.time_zone:
+        in_utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return pd.Series(pd.DatetimeIndex(in_utc.to_numpy(), tz="UTC"))
+    elif kind in (nw.Boolean, nw.Decimal):
+        column = column.cast(nw.Float64)
+    elif not (kind.is_numeric() or kind == nw.Datetime):
+        return pd.Series(column.to_list(), dtype=object)
+    return pd.Series(column.to_numpy())
 
 
 def _contents(frame: pd.DataFrame, first_row: int) -> tuple[list[str], Rows, dict[int, bool]]:
@@ -96,11 +126,9 @@ def _column(values: "pd.Series[Any]") -> Column:
 
 def parquet_table(blob: Blob) -> Table:
     """The table in a Parquet file, read a part at a time."""
-    try:
+    with needing_extra(f"{blob.name} is Parquet, which", "parquet"):
         import pyarrow
         import pyarrow.parquet
-    except ImportError:
-        raise InputError(missing_extra(f"{blob.name} is Parquet, which", "parquet")) from None
     # Loading the engine teaches pyarrow the types, such as periods, that pandas stores.
     pd.io.parquet.get_engine("pyarrow")  # type: ignore[attr-defined]
 

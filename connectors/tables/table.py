@@ -133,6 +133,9 @@ class Table:
         datetime_columns: The columns of stored datetimes, and whether each had a zone.
         value_column, key_columns: Known from how the table was made.
         is_grid: Whether it had a cell for every date, even for 30 February.
+        is_selected: Whether its maker has applied the options, so that it holds what was asked.
+        units: What the values of each stream are measured in, where that is known.
+        notes: What its maker has to tell the user.
         plain: Filled in by whoever reads the rows: the columns that may come already parsed.
     """
 
@@ -153,6 +156,9 @@ class Table:
     value_column: int | None = None
     key_columns: tuple[int, ...] = ()
     is_grid: bool = False
+    is_selected: bool = False
+    units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     plain: dict[int, Plain] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
