@@ -1,8 +1,9 @@
 """Kill `watch` at random moments while its source grows, and compare it with a replay.
 
-    python benchmarks/service_crashes.py [--kills 50] [--seed 0] [file redis kafka mqtt]
+    python benchmarks/service_crashes.py [--kills 50] [--seed 0] [--shuffle] [file redis kafka mqtt]
 
-The broker is also restarted under the running service, once for every ten kills.
+The broker is also restarted under the running service, once for every ten kills. With --shuffle
+the ticks come out of order, within the lateness, and the replay is of the sorted ones.
 """
 
 import argparse
@@ -43,15 +44,26 @@ class Verdict:
         return self.stored == self.expected and not self.unseen and counts_agree
 
 
-def torment(launcher, broker, folder, kills, seed=0):
+def shuffled(messages, rng, ticks=4):
+    """Each is delayed by less than so many of its stream's ticks, which are 7 seconds apart."""
+    places = sorted(range(len(messages)), key=lambda n: n + rng.uniform(0, ticks * len(STREAMS)))
+    return [messages[place] for place in places]
+
+
+def torment(launcher, broker, folder, kills, seed=0, *, shuffle=False):
     rng = random.Random(seed)
     messages = shifting((kills + 1) * STEPS_A_LIFE * ROWS_A_STEP, STREAMS, seed, every=170)
     size = ROWS_A_STEP * len(STREAMS)
-    steps = [messages[start : start + size] for start in range(0, len(messages), size)]
+    sent, waiting = messages, 0
+    if shuffle:
+        # A stream's last five ticks lie within the lateness of its newest, and still wait.
+        sent, waiting = shuffled(messages, rng), 5 * len(STREAMS)
+    steps = [sent[start : start + size] for start in range(0, len(sent), size)]
+    messages = messages[: len(messages) - waiting]
     state = Path(folder) / "state.db"
     with closing(Webhook()) as webhook:
         command = ["watch", broker.address, "--state", state, "--notify", webhook.url]
-        command += ["--recalibrate", "250"]
+        command += ["--recalibrate", "250", *["--lateness", "30s"] * shuffle]
 
         def judged():
             return sum(stream.observations for stream in StoreReader(state).streams())
@@ -70,8 +82,8 @@ def torment(launcher, broker, folder, kills, seed=0):
                     broker.restart()
                     last_step = max(last_step, 2)
                 if step == 1 and life % 10 == 1:
-                    sent = len(messages) - size * len(steps)
-                    until(lambda sent=sent: judged() >= sent - 1, "the service to reconnect")
+                    due = len(messages) - size * len(steps) - waiting - 1
+                    until(lambda due=due: judged() >= due, "the service to reconnect")
                 if step <= last_step:
                     time.sleep(rng.uniform(0, 0.1) ** 2 * 10)
                 if step == last_step:
@@ -106,6 +118,7 @@ def main():
     parser.add_argument("sources", nargs="*", default=list(BROKERS))
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--shuffle", action="store_true")
     options = parser.parse_args()
     print("source  kills  at work  sent    judged  alerts  stored  unseen by webhook  exact")
 
@@ -115,7 +128,9 @@ def main():
             closing(BROKERS[name](folder)) as broker,
             closing(Launcher()) as launcher,
         ):
-            v = torment(launcher, broker, folder, options.kills, options.seed)
+            v = torment(
+                launcher, broker, folder, options.kills, options.seed, shuffle=options.shuffle
+            )
         print(
             f"{name:<8}{options.kills:<7}{v.kills_at_work:<9}{v.sent:<8}{v.judged:<8}"
             f"{len(v.expected):<8}{len(v.stored):<8}{len(v.unseen):<19}{v.is_exact}",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
+from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.errors import InputError
 
 _DIRECTIVES = "aAbBcdfGHIjmMpsSuUVwWxXyYzZ%"
@@ -16,20 +17,28 @@ class Options:
     time: str | None = None
     key: str | None = None
     date_format: str | None = None
+    #: A live source lets a row through that is no later than this: seconds, or a counter's steps.
+    #: Whoever sets it must sort the rows.
+    lateness: float = 0
+    #: Whether a live source that finds a value changed hands it over again.
+    corrections: bool = False
 
     @classmethod
     def of(
-        cls, columns: Sequence[str], time: str | None, key: str | None, date_format: str | None
+        cls, column: str | Sequence[str], time: str | None, key: str | None, date_format: str | None
     ) -> "Options":
         if date_format is not None:
             _check_date_format(date_format)
         times, keys = names_in("time", time), names_in("key", key)
         return cls(
-            names_in("column", columns),
+            names_in("column", column),
             ",".join(times) or None,
             ",".join(keys) or None,
             date_format,
         )
+
+    def lateness_on(self, axis: TimeAxis) -> int:
+        return min(round(self.lateness * (axis.ticks_per_second or 1)), 2**62)
 
     @property
     def names(self) -> list[str]:

@@ -50,7 +50,10 @@ def read(
     >>> [(batch.times.tolist(), batch.values.tolist()) for batch in reading.batches()]
     [([0, 2], [3.0, 5.0])]
     """
-    options = Options.of(column, time, key, date_format)
+    return read_source(source, Options.of(column, time, key, date_format))
+
+
+def read_source(source: Any, options: Options) -> Reading:
     if isinstance(source, io.IOBase):
         return read_blobs([contents_of(source)], options)
     if not isinstance(source, str | os.PathLike):

@@ -1,22 +1,12 @@
 """Lining up a stream with its regressors."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from shiftwatch.connectors import Batch
-from shiftwatch.connectors.options import names_in
-from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.settings import Settings
-
-
-def columns_to_read(column: str | Sequence[str], settings: Settings) -> list[str]:
-    columns = names_in("column", column)
-    if settings.regressors and not columns:
-        raise SettingsError("with regressors, name the column that they explain with --column.")
-    if columns and {c.casefold() for c in columns} <= {r.casefold() for r in settings.regressors}:
-        raise SettingsError(f"{columns[0]} cannot explain itself; give --regressors other columns.")
-    return [*columns, *(name for name in settings.regressors if name not in columns)]
 
 
 def join(batches: Iterable[Batch], settings: Settings) -> Iterator[Batch]:
@@ -45,4 +35,4 @@ def join(batches: Iterable[Batch], settings: Settings) -> Iterator[Batch]:
             table = pd.concat([columns[str(n)] for n in (name, *others)], axis=1, join="inner")
             times = table.index.get_level_values(0).to_numpy(np.int64)
             if len(times):
-                yield Batch(name, times, np.ascontiguousarray(table), parts[name][0].axis)
+                yield replace(parts[name][0], times=times, values=np.ascontiguousarray(table))

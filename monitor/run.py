@@ -1,17 +1,29 @@
 """Replaying a finished series through the live pipeline."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from itertools import chain, groupby
+from typing import TYPE_CHECKING, Any, Unpack
 
-from shiftwatch import connectors
 from shiftwatch.connectors import Batch, Reading
-from shiftwatch.monitor import defaults
+from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.sources import read_source
 from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
 from shiftwatch.monitor.cores import available_cores, spread
-from shiftwatch.monitor.joining import columns_to_read, join
+from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.joining import join
+from shiftwatch.monitor.keywords import in_keywords, naming_keywords
+from shiftwatch.monitor.options import (
+    LAYOUT,
+    OPTIONS,
+    WATCHING,
+    Keywords,
+    chosen,
+    require_known,
+    spelled_out,
+)
+from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
@@ -87,45 +99,25 @@ def streams_of(run: Run) -> dict[str, StreamRun]:
     return run._streams
 
 
-def replay(
-    source: Any,
-    *,
-    column: str | Sequence[str] = (),
-    time: str | None = None,
-    key: str | None = None,
-    date_format: str | None = None,
-    detect: str | Sequence[str] = defaults.DETECT,
-    regressors: str | Sequence[str] = (),
-    false_alarm: int | str = defaults.FALSE_ALARM,
-    transform: str = "auto",
-    season: int | str = "auto",
-    recalibrate: int | str = "auto",
-    seed: int = 0,
-    jobs: int | None = None,
-) -> Run:
+@spelled_out(OPTIONS)
+def replay(source: Any, *, jobs: int | None = None, **options: Unpack[Keywords]) -> Run:
     """Report what `shiftwatch watch` would have, had it seen the series as it came.
 
-    `source` is a path, a source such as "sample:nile", a list, an array, or a pandas Series or
-    DataFrame. The options are those of the command line.
+    `source` is a path, a source such as "sample:nile", a list, an array, or an object of pandas,
+    polars, Arrow or xarray. The options are those of the command line.
 
     >>> [alert] = replay("sample:nile").alerts
     >>> alert.detector, alert.direction, alert.began_at.year
     ('mean', 'down', 1899)
     """
+    require_known("replay", options, OPTIONS)
     if jobs is not None:
         require_count("jobs", jobs, 1)
-    settings = Settings.parse(
-        detect=detect,
-        regressors=regressors,
-        false_alarm=false_alarm,
-        transform=transform,
-        season=season,
-        recalibrate=recalibrate,
-        seed=seed,
-    )
-    columns = columns_to_read(column, settings)
-    reading = connectors.read(source, column=columns, time=time, key=key, date_format=date_format)
-    return replay_reading(reading, settings, keep_series=True, jobs=jobs)
+    with naming_keywords():
+        settings = Settings.parse(**chosen(options, WATCHING))
+        reading = read_source(source, settings.reading(Options.of(**chosen(options, LAYOUT))))
+        run = replay_reading(reading, settings, keep_series=True, jobs=jobs)
+    return replace(run, notes=list(map(in_keywords, run.notes)))
 
 
 def replay_reading(
@@ -182,17 +174,42 @@ def replay_streams(
     streams: dict[str, StreamRun] = {}
     for (name, axis), own in groupby(batches, lambda batch: (batch.stream, batch.axis)):
         stream = streams[name] = StreamRun()
-        pipeline = Pipeline(name, axis, settings, trace=keep_series)
-        for batch in own:
+        order = Order(name, axis, settings) if settings.reorders else None
+        pipeline = Pipeline(name, order.axis if order else axis, settings, trace=keep_series)
+        for batch in _observations(own, order, settings, progress):
             if keep_series:
                 stream.batches.append(batch)
             for start in range(0, len(batch.times), _PROGRESS_STEP):
                 part = slice(start, start + _PROGRESS_STEP)
                 stream.take(pipeline.feed(batch.times[part], batch.values[part]))
                 progress(len(batch.times[part]))
-        stream.preparation, stream.observations = pipeline.describe(), pipeline.observations
+        if order and not pipeline.observations:
+            raise SettingsError(
+                f"no bar of {name} has closed, so there is nothing to watch; give --resample "
+                "less than the time that it covers."
+            )
+        stream.preparation = [*(order.describe() if order else ()), *pipeline.describe()]
+        stream.observations = pipeline.observations
         stream.state, stream.arl = pipeline.state, pipeline.arl
     return streams
+
+
+def _observations(
+    ticks: Iterable[Batch], order: Order | None, settings: Settings, progress: Callable[[int], None]
+) -> Iterator[Batch]:
+    """A reading has no late ticks: it has sorted them, or has refused them and said so."""
+    if order is None:
+        yield from ticks
+        return
+    for batch in chain(ticks, [None]):
+        if batch is None:
+            times, rows, _ = order.release(is_last=True)
+        else:
+            times, rows, _ = order.take(batch.times, batch.values)
+            name, unit = batch.stream, settings.unit_of(batch.unit)
+            progress(max(len(batch.times) - len(times), 0))
+        if len(times):
+            yield Batch(name, times, rows if settings.regressors else rows[:, 0], order.axis, unit)
 
 
 def run_of(streams: dict[str, StreamRun], notes: Sequence[str], settings: Settings) -> Run:

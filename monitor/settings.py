@@ -1,16 +1,20 @@
 """How a stream is watched."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from difflib import get_close_matches
 from numbers import Integral
-from typing import Any
+from typing import Any, Unpack
 
-from shiftwatch.monitor import defaults
+from shiftwatch.connectors.options import Options
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.options import WATCHING, Watching, chosen, require_known
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.schedule.triggers import Schedule
 
+AGGREGATES = ("last", "mean", "sum", "max", "min", "count")
 TRANSFORMS = ("auto", "none", "diff", "log", "log-return")
 SEASONS = ("auto", "none", "yearly", "weekly", "daily")
 FEWEST_PER_FALSE_ALARM, MOST_PER_FALSE_ALARM = 50, 10**8
@@ -18,7 +22,7 @@ FEWEST_PER_FALSE_ALARM, MOST_PER_FALSE_ALARM = 50, 10**8
 
 @dataclass(frozen=True)
 class Settings:
-    """The options that `replay` and `watch` share, checked. Build one with `parse`."""
+    """The options of `options.Watching`, checked. Build one with `parse`."""
 
     detect: tuple[str, ...]
     regressors: tuple[str, ...]
@@ -27,36 +31,28 @@ class Settings:
     season: str
     recalibrate: str
     seed: int
+    #: Each is empty where it is not set.
+    lateness: str = ""
+    resample: str = ""
+    aggregate: str = ""
+    corrections: bool = False
+    #: By the name of a detector, the options that it was given, as JSON values.
+    tuning: dict[str, dict[str, Any]] = field(default_factory=dict, hash=False)
 
     @classmethod
     def parse(
-        cls,
-        *,
-        detect: str | Sequence[str] = defaults.DETECT,
-        regressors: str | Sequence[str] = (),
-        false_alarm: int | str = defaults.FALSE_ALARM,
-        transform: str = "auto",
-        season: int | str = "auto",
-        recalibrate: int | str = "auto",
-        seed: int = 0,
+        cls, *, tuning: dict[str, dict[str, Any]] | None = None, **options: Unpack[Watching]
     ) -> "Settings":
-        from shiftwatch.detectors.catalogue import DETECTORS
+        """From a user's options, or from the fields of settings that were stored."""
+        from shiftwatch.monitor.detect import names_and_tuning
 
-        names, others = _names("detect", detect), _names("regressors", regressors)
-        for name in names or [""]:
-            require_choice("detect", name, DETECTORS)
-            low, high = DETECTORS[name].columns_taken
-            if high > 1 and not low <= 1 + len(others) <= high:
-                count = f"{low - 1}" + f" to {high - 1}" * (high > low)
-                raise SettingsError(
-                    f"the {name} detector needs {count} other column{'s' * (high > 2)} in "
-                    f"--regressors, and has {len(others)}."
-                )
-        if others and all(DETECTORS[name].columns_taken[1] == 1 for name in names):
-            raise SettingsError(
-                "none of the detectors uses regressors; add regression, correlation, coefficient "
-                "or curve to --detect."
-            )
+        require_known("Settings.parse", options, WATCHING)
+        given = chosen(options, WATCHING)
+        names, own = names_and_tuning(given["detect"])
+        tuning, others = (tuning or {}) | own, _regressors(given["regressors"])
+        _require_detectors(names, tuning, len(others))
+        transform, season, seed = given["transform"], given["season"], given["seed"]
+        false_alarm, recalibrate = given["false_alarm"], given["recalibrate"]
         require_choice("transform", transform, TRANSFORMS)
         require_season(season)
         per_alarm = durations.count(str(false_alarm)) or 0
@@ -70,8 +66,47 @@ class Settings:
         if not isinstance(seed, Integral) or int(seed) < 0:
             raise SettingsError(f"seed is {seed!r}; give a whole number of at least 0.")
         Schedule.parse(str(recalibrate))
+        resample = _length("resample", given["resample"], "1min or 1d")
+        if not isinstance(corrections := given["corrections"], bool):
+            raise SettingsError(f"corrections is {corrections!r}; give True or False.")
         return cls(
-            names, others, str(false_alarm), transform, str(season), str(recalibrate), int(seed)
+            detect=names,
+            regressors=others,
+            false_alarm=str(false_alarm),
+            transform=transform,
+            season=str(season),
+            recalibrate=str(recalibrate),
+            seed=int(seed),
+            lateness=_length("lateness", given["lateness"], "5s or 2h", may_be_zero=True),
+            resample=resample,
+            aggregate=_aggregate(given["aggregate"], resample),
+            corrections=corrections,
+            tuning=tuning,
+        )
+
+    @property
+    def reorders(self) -> bool:
+        """Whether ticks need the order stage, or are observations as they come."""
+        return bool(self.lateness or self.resample or self.corrections)
+
+    def unit_of(self, unit: str) -> str:
+        """That of the observations, given that of the ticks."""
+        return "" if self.aggregate == "count" else unit
+
+    def reading(self, options: Options) -> Options:
+        """How the source is read: with the regressors, and letting latecomers through."""
+        columns = options.columns
+        if self.regressors and not columns:
+            raise SettingsError("with regressors, name the column that they explain with --column.")
+        if columns and {c.casefold() for c in columns} <= {r.casefold() for r in self.regressors}:
+            raise SettingsError(
+                f"{columns[0]} cannot explain itself; give --regressors other columns."
+            )
+        return replace(
+            options,
+            columns=(*columns, *(name for name in self.regressors if name not in columns)),
+            lateness=durations.seconds(self.lateness) or durations.count(self.lateness) or 0,
+            corrections=self.corrections,
         )
 
     @property
@@ -101,17 +136,63 @@ def no_calendar(option: str, stream: str) -> SettingsError:
     )
 
 
-def _names(option: str, given: object) -> tuple[str, ...]:
+def _require_detectors(
+    names: tuple[str, ...], tuning: dict[str, dict[str, Any]], regressors: int
+) -> None:
+    from shiftwatch.detectors import catalogue
+    from shiftwatch.monitor.detect import AUTO, columns_taken
+
+    widest = 1
+    for name in names or [""]:
+        require_choice("detect", name, [*catalogue.names(), AUTO])
+        low, high = columns_taken(name, tuning.get(name, {}))
+        if high > 1 and not low <= 1 + regressors <= high:
+            count = f"{low - 1}" + f" to {high - 1}" * (high > low)
+            raise SettingsError(
+                f"the {name} detector needs {count} other column{'s' * (high > 2)} in "
+                f"--regressors, and has {regressors}."
+            )
+        widest = max(widest, high)
+    if regressors and widest == 1:
+        raise SettingsError(
+            "none of the detectors uses regressors; add regression, correlation, coefficient "
+            "or curve to --detect."
+        )
+
+
+def _regressors(given: object) -> tuple[str, ...]:
     """Names from a list, or from text with commas between them; each once."""
     texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     for text in texts:
         if not isinstance(text, str | int | None):
-            example = "mean,variance" if option == "detect" else "market,size"
             raise SettingsError(
-                f"{option} holds a {type(text).__name__}; give names, such as {example!r}."
+                f"regressors holds a {type(text).__name__}; give names, such as 'market,size'."
             )
     names = (name.strip() for text in texts if text is not None for name in str(text).split(","))
     return tuple(dict.fromkeys(name for name in names if name))
+
+
+def _length(option: str, given: object, examples: str, *, may_be_zero: bool = False) -> str:
+    if isinstance(given, timedelta):
+        seconds = given.total_seconds()
+        given = f"{seconds:.0f}s" if seconds.is_integer() else f"{seconds:.6f}s"
+    text = "" if given is None else str(given).strip()
+    if not text or (may_be_zero and re.fullmatch(r"0+ ?[a-z]*", text)):
+        return ""
+    if not (durations.seconds(text) or durations.count(text)):
+        raise SettingsError(
+            f"{option} is {given!r}; give a duration such as {examples} ({durations.UNITS_HINT}), "
+            "or for a stream without dates, a count."
+        )
+    return text
+
+
+def _aggregate(given: Any, resample: str) -> str:
+    if given:
+        require_choice("aggregate", given, AGGREGATES)
+        if not resample:
+            raise SettingsError("--aggregate needs the length of the bars, as in --resample 1min.")
+    return given or AGGREGATES[0] if resample else ""
 
 
 def require_choice(option: str, value: Any, choices: Collection[str], otherwise: str = "") -> None:

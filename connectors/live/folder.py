@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from shiftwatch.connectors.axis import TimeAxis
@@ -50,7 +51,8 @@ class Folder(Source):
         self._axis = TimeAxis(*axis) if (axis := position.get("axis")) else None
         filters = position.get("gates", {})
         self._filters: dict[str, NewRows] = defaultdict(
-            NewRows, {name: NewRows.restored(filters[name]) for name in filters}
+            partial(NewRows, self._options),
+            {name: NewRows.restored(filters[name], self._options) for name in filters},
         )
 
     def poll(self, *, final: bool = False) -> Delivery:
@@ -186,9 +188,9 @@ class Folder(Source):
             delivery.rejections.append(Rejection(reason, blob.file_name, name))
         # A file that has the latest time merely overlaps.
         elif batch.axis.ticks_per_second and latest not in batch.times:
-            is_late = batch.times < latest
+            is_late = batch.times < latest - self._options.lateness_on(batch.axis)
             for tick, value in zip(batch.times[is_late], batch.values[is_late], strict=True):
-                delivery.rejections.append(late_row(blob, batch, tick, value))
+                delivery.rejections.append(late_row(blob, batch, tick, value, latest))
 
     def _take_known(
         self,
@@ -205,9 +207,9 @@ class Folder(Source):
         if count <= 0 or not reading.axis.ticks_per_second:
             return
         late = [
-            late_row(blob, batches[own], tick, value)
+            late_row(blob, batches[own], tick, value, latest[own])
             for own, tick, value in appended(blob, reading, before, self._options)
-            if tick < latest[own]
+            if tick < latest[own] - self._options.lateness_on(reading.axis)
         ]
         if len(late) != count:
             reason = f"{blob.name} has gained rows that are late: {count:,}."

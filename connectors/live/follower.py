@@ -60,7 +60,7 @@ class Follower:
         self._notes: list[str] = []
         self._faults: list[str] = []
         self._counts: Counter[str] = Counter()
-        self._filters: dict[str, NewRows] = defaultdict(NewRows)
+        self._filters: dict[str, NewRows] = defaultdict(partial(NewRows, self._options))
         self._axis: TimeAxis | None = None
         self._naming: Naming | None = None
         self._survey: Survey | None = None
@@ -254,9 +254,10 @@ class Follower:
         if lines is not None:
             self._tally("rows kept with a repeated time", admitted.repeats)
             if admitted.late.any():
-                for line, time in zip(lines[admitted.late], times[admitted.late], strict=True):
+                late = lines[admitted.late], times[admitted.late], admitted.late_by
+                for line, time, late_by in zip(*late, strict=True):
                     reason = f"{self._name}, line {line}: {why_late(stream, time, self._axis)}"
-                    self._skip(Rejection(reason, "", stream))
+                    self._skip(Rejection(reason, "", stream, late_by=late_by))
         return (
             [Batch(stream, admitted.times, admitted.values, self._axis)]
             if len(admitted.times)

@@ -7,6 +7,7 @@ offset, hands over nothing of that, and goes on from there.
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.files.blob import Scratch
@@ -122,8 +123,11 @@ class _Resumable(Follower):
                 said_before.clear()
         elif mark:
             self._notes.append(f"{self._name} was replaced meanwhile; reading it anew.")
-        filters = {name: NewRows.restored(state) for name, state in position["gates"].items()}
-        self._filters = defaultdict(NewRows, filters)
+        filters = {
+            name: NewRows.restored(state, self._options)
+            for name, state in position["gates"].items()
+        }
+        self._filters = defaultdict(partial(NewRows, self._options), filters)
         if self._backlog is not None:
             for new_rows in filters.values():
                 new_rows.start_afresh(is_timed=self._was_timed)

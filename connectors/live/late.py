@@ -32,9 +32,10 @@ class Extent(NamedTuple):
         return cls(size, checksum, reading.observations)
 
 
-def late_row(blob: Blob, batch: Batch, tick: int, value: float) -> Rejection:
+def late_row(blob: Blob, batch: Batch, tick: int, value: float, latest: int) -> Rejection:
     reason = f"{blob.name}: {why_late(batch.stream, tick, batch.axis)}"
-    return Rejection(reason, f"{batch.axis.iso(tick)},{value}", batch.stream)
+    late_by = (latest - tick) / (batch.axis.ticks_per_second or 1)
+    return Rejection(reason, f"{batch.axis.iso(tick)},{value}", batch.stream, late_by=late_by)
 
 
 def appended(blob: Blob, reading: Reading, before: Extent, options: Options) -> list[Row]:

@@ -55,6 +55,8 @@ class LeapGuard:
     held: list[Row] = field(default_factory=list)
     #: The latest that proved wrong, which a table that is read again still has.
     disproved: list[Row] = field(default_factory=list)
+    #: Rows may come so many ticks out of order. It is a setting, and no part of the state.
+    lateness: int = 0
 
     @classmethod
     def restored(cls, state: list[Any]) -> "LeapGuard":
@@ -75,7 +77,8 @@ class LeapGuard:
         elif (step := tick - self.latest) >= 0:
             least = _LEAST_LEAP if self.step else _LEAST_FIRST_LEAP
             if self.held or (
-                step > _STEPS * self.step and step > least * (axis.ticks_per_second or 1)
+                step > max(_STEPS * self.step, self.lateness)
+                and step > least * (axis.ticks_per_second or 1)
             ):
                 return False
             if step:
@@ -89,7 +92,7 @@ class LeapGuard:
         waiting = [row]
         while waiting:
             row = waiting.pop(0)
-            if self.held and self.latest <= row[0] < self.held[0][0]:
+            if self.held and self.latest <= row[0] < self.held[0][0] - self.lateness:
                 wrong += self.held
                 self.disproved = [*self.disproved, *self.held][-_PROOF_OF_FUTURE:]
                 self.held = []

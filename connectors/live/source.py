@@ -22,6 +22,8 @@ class Rejection:
     stream: str | None = None
     #: How many rows it stands for.
     count: int = 1
+    #: For a late row, how far it was behind its stream: in seconds, or in a counter's steps.
+    late_by: float = 0
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,9 @@ _WITHOUT_ZONE = {"local", "date"}
 
 
 class _Refusal(Exception):
-    pass
+    def __init__(self, reason: str, late_by: float = 0) -> None:
+        super().__init__(reason)
+        self.late_by = late_by
 
 
 @dataclass(slots=True)
@@ -56,6 +58,8 @@ class Decoder:
     def __init__(self, options: Options, clocks: dict[str, list[Any]]) -> None:
         self._options, self._columns = options, options.columns or ("value",)
         self._clocks = {name: _Clock.restored(state) for name, state in clocks.items()}
+        for clock in self._clocks.values():
+            clock.leaps.lateness = options.lateness_on(AXES[clock.kind])
         self._states = dict(clocks)
         self._holding = {name for name, clock in self._clocks.items() if clock.leaps.held}
         self._start()
@@ -83,9 +87,11 @@ class Decoder:
                 tick, clock = self._tick(fields, name, sent_ms)
             except _Refusal as refusal:
                 text = json.dumps(fields)[:_CHARACTERS_KEPT]
-                self._rejections.append(Rejection(str(refusal), text, name))
+                self._rejections.append(
+                    Rejection(str(refusal), text, name, late_by=refusal.late_by)
+                )
                 continue
-            if clock.only_value is not None and tick < clock.leaps.latest:
+            if clock.only_value is not None and tick < clock.leaps.latest - clock.leaps.lateness:
                 self._undo_start(name, clock)
             self._moved.add(name)
             is_first = clock.leaps.latest == BEFORE_ALL
@@ -105,7 +111,7 @@ class Decoder:
         """With `final`, no message will follow those that are current."""
         if final and is_current:
             for name in sorted(self._holding):
-                for row in sorted(self._clocks[name].leaps.release()):
+                for row in sorted(self._clocks[name].leaps.release(), key=lambda row: row[0]):
                     self._gather(name, *row)
             self._moved |= self._holding
             self._holding = set()
@@ -145,10 +151,10 @@ class Decoder:
         latest, axis = clock.leaps.latest, AXES[clock.kind]
         passed, wrong = clock.leaps.offer(row, axis)
         for row in passed:
-            if row[0] < latest:  # among those that were held
+            if row[0] < latest - clock.leaps.lateness:  # among those that were held
                 wrong.append(row)
             else:
-                latest, clock.only_value = row[0], None
+                latest, clock.only_value = max(latest, row[0]), None
                 self._gather(name, *row)
         self._rejections += [wrong_time(name, row, axis) for row in wrong]
         (self._holding.add if clock.leaps.held else self._holding.discard)(name)
@@ -156,7 +162,7 @@ class Decoder:
     def _undo_start(self, name: str, clock: _Clock) -> None:
         rows = [[clock.leaps.latest, clock.only_value], *clock.leaps.held]
         self._rejections += [wrong_time(name, row, AXES[clock.kind]) for row in rows]
-        clock.leaps = LeapGuard()
+        clock.leaps = LeapGuard(lateness=clock.leaps.lateness)
         self._holding.discard(name)
         self._history.pop(name, None)
         if self._gathered.pop(name, None) is None:
@@ -199,10 +205,12 @@ class Decoder:
         else:
             raise _lacks(fields, field, "--time")
         if clock is None:
-            clock = self._clocks[name] = _Clock(kind, LeapGuard())
+            clock = self._clocks[name] = _Clock(
+                kind, LeapGuard(lateness=self._options.lateness_on(AXES[kind]))
+            )
         elif kind != known and {kind, known} != _WITHOUT_ZONE:
             raise _Refusal(f"its time is a {kind} one, and the stream's are {known}")
-        elif latest != BEFORE_ALL and not latest <= tick <= latest + _LONGEST_LEAP:
+        elif latest != BEFORE_ALL and not -clock.leaps.lateness <= tick - latest <= _LONGEST_LEAP:
             is_false_start = clock.only_value is not None and tick < latest - _FALSE_START
             tick = tick if is_false_start else _out_of_step(tick, latest, clock.kind)
         return tick, clock
@@ -216,7 +224,8 @@ def _out_of_step(tick: int, latest: int, kind: str) -> int:
         return tick
     held, late, _ = hold_clock(np.array([tick]), latest, axis)
     if late[0]:
-        raise _Refusal(f"it is late: the stream has already had {axis.label(latest)}")
+        late_by = (latest - tick) / (axis.ticks_per_second or 1)
+        raise _Refusal(f"it is late: the stream has already had {axis.label(latest)}", late_by)
     return int(held[0])
 
 

@@ -16,11 +16,13 @@ def rises(times: Integers, latest: int) -> bool:
     return bool((times[:1] >= latest).all() and (times[1:] >= times[:-1]).all())
 
 
-def hold_clock(times: Integers, latest: int, axis: TimeAxis) -> tuple[Integers, Mask, int]:
+def hold_clock(
+    times: Integers, latest: int, axis: TimeAxis, lateness: int = 0
+) -> tuple[Integers, Mask, int]:
     """Keep a local clock from running back when summer time ends.
 
     Rows in the repeated hour take the latest time so far, so they keep their order and every
-    time is still one that the input has.
+    time is still one that the input has. A row within `lateness` ticks of that is left as it is.
 
     Returns:
         The times, which rows are late for any other reason, and how many were held.
@@ -28,7 +30,7 @@ def hold_clock(times: Integers, latest: int, axis: TimeAxis) -> tuple[Integers, 
     if rises(times, latest):
         return times, np.zeros(len(times), np.bool_), 0
     reached = np.maximum(np.maximum.accumulate(times), latest)
-    late = times < reached
+    late = times < reached - lateness
     if axis.ticks_per_second is None or axis.utc:
         return times, late, 0
     hour = 3600 * axis.ticks_per_second

@@ -1,10 +1,14 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Callable, Collection
 from enum import StrEnum
+from inspect import Parameter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
+
+from shiftwatch.monitor.options import LAYOUT, OPTIONS, Function, spelled_out
 
 
 class OutputFormat(StrEnum):
@@ -21,60 +25,43 @@ Source = Annotated[
         show_default=False,
     ),
 ]
-Column = Annotated[
-    list[str] | None,
-    typer.Option("--column", metavar="NAME", help="The value column, several, or all."),
-]
-Time = Annotated[
-    str | None, typer.Option("--time", metavar="NAME", help="The time column, or none.")
-]
-Key = Annotated[
-    str | None,
-    typer.Option("--key", metavar="NAME", help="The column that names the stream in a long table."),
-]
-DateFormat = Annotated[
-    str | None,
-    typer.Option("--date-format", metavar="FORMAT", help="How times are written, as in %d/%m/%Y."),
-]
-Detect = Annotated[
-    str,
-    typer.Option(
-        "--detect",
-        metavar="NAMES",
-        help="What to watch, separated by commas: mean, variance, shock, self-normalized, "
-        "sequential, jump, distribution, autocovariance, trend, persistence; and with "
-        "--regressors, regression, correlation, coefficient, curve.",
-    ),
-]
-Regressors = Annotated[
-    list[str] | None,
-    typer.Option("--regressors", metavar="NAMES", help="Explanatory columns, separated by commas."),
-]
-FalseAlarm = Annotated[
-    str,
-    typer.Option(
-        "--false-alarm",
-        metavar="N|DURATION",
-        help="One false alert per this many observations, or this long (5y, 30d), per stream.",
-    ),
-]
-Transform = Annotated[
-    str, typer.Option("--transform", metavar="NAME", help="auto, none, diff, log or log-return.")
-]
-Season = Annotated[
-    str,
-    typer.Option(
-        "--season", metavar="NAME", help="auto, none, yearly, weekly, daily, or a period (12, 14d)."
-    ),
-]
-Recalibrate = Annotated[
-    str,
-    typer.Option(
-        "--recalibrate",
-        metavar="WHEN",
-        help="auto, never, a count of observations, a duration (7d), or a cron line in UTC.",
-    ),
-]
+
+
+def _declared(name: str) -> Any:
+    """One of the monitor's own options, as typer takes it."""
+    option = OPTIONS[name]
+    flag = typer.Option(f"--{name.replace('_', '-')}", help=option.help)
+    flag.metavar, flag.min = option.metavar or None, 0 if option.typed is int else None
+    return Annotated[option.typed | None if option.default in (None, ()) else option.typed, flag]
+
+
+def taking(names: Collection[str]) -> Callable[[Function], Function]:
+    """Give a command these of the monitor's options, which it gets as `**given`."""
+
+    def parameter(name: str) -> Parameter:
+        default = None if OPTIONS[name].default == () else OPTIONS[name].default
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=_declared(name))
+
+    return spelled_out(names, parameter)
+
+
+if TYPE_CHECKING:
+    Column: TypeAlias = list[str] | None
+    Time: TypeAlias = str | None
+    Detect: TypeAlias = str
+    Seed: TypeAlias = int
+    Regressors: TypeAlias = Column
+    Key: TypeAlias = Time
+    DateFormat: TypeAlias = Time
+    FalseAlarm: TypeAlias = str
+    Transform: TypeAlias = str
+    Season: TypeAlias = str
+    Recalibrate: TypeAlias = str
+else:  # for the commands that take only a few
+    Column, Time, Key, DateFormat = map(_declared, LAYOUT)
+    Detect, Regressors, FalseAlarm = map(_declared, ("detect", "regressors", "false_alarm"))
+    Transform, Season = map(_declared, ("transform", "season"))
+    Recalibrate, Seed = map(_declared, ("recalibrate", "seed"))
 FailOnAlert = Annotated[
     bool,
     typer.Option("--fail-on-alert", help="Exit with status 3 if an alert stands at the end."),
@@ -83,9 +70,6 @@ Replicates = Annotated[
     int | None, typer.Option("--n-boot", metavar="N", help="The number of bootstrap replicates.")
 ]
 Format = Annotated[OutputFormat, typer.Option("--format", help="How results are printed.")]
-Seed = Annotated[
-    int, typer.Option("--seed", min=0, metavar="N", help="Seeds every bootstrap, so runs repeat.")
-]
 Jobs = Annotated[
     int | None,
     typer.Option(

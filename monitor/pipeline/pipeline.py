@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors import Change
+from shiftwatch.detectors import Change, catalogue
 from shiftwatch.detectors.core.detector import LONGEST_ARL
 from shiftwatch.detectors.core.memory import KEPT, LONGEST_LOOK_BACK
 from shiftwatch.monitor.errors import SettingsError
@@ -278,7 +278,12 @@ class Pipeline:
         if not any(preparer.takes_steps for preparer in preparation.preparers):
             clock, rows = np.r_[clock[:1], clock], np.r_[rows[:1], rows]  # needs no predecessor
         offset = self.observations - len(rows) + 1
-        self.bank = Bank.start(self.settings.detect, self.arl, self.settings.seed, offset)
+        usual = {"auto": ("mean", "variance", "shock")}
+        names = dict.fromkeys(n for name in self.settings.detect for n in usual.get(name, [name]))
+        self.bank = Bank.start(tuple(names), self.arl, self.settings.seed, offset)
+        for name, options in self.settings.tuning.items():
+            plain = self.bank.detectors[name]
+            self.bank.detectors[name] = catalogue.make(name, plain.arl, plain.seed, **options)
         self.recalibration.abandon()
         for preparer in preparation.preparers:
             preparer.rewind()

@@ -5,6 +5,7 @@ import re
 DAY = 86_400.0
 YEAR = 365.2425 * DAY
 _UNITS = {
+    "ms": 0.001,
     "s": 1.0,
     "m": 60.0,
     "min": 60.0,
@@ -14,7 +15,7 @@ _UNITS = {
     "mo": YEAR / 12,
     "y": YEAR,
 }
-UNITS_HINT = "the units are s, min, h, d, w, mo and y"
+UNITS_HINT = "the units are ms, s, min, h, d, w, mo and y"
 
 
 def seconds(text: str) -> float | None:

@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from shiftwatch.connectors import InputError
 from shiftwatch.connectors.live.address import without_secrets
@@ -19,12 +19,12 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.channels import channel_for
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
+from shiftwatch.monitor.options import LAYOUT, OPTIONS, WATCHING
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.service.plan import Group, Plan, Watch, new_secrets, seconds_of
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.writer import Retention
 
-_SETTINGS = ("detect", "regressors", "false_alarm", "transform", "season", "recalibrate", "seed")
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
@@ -32,18 +32,11 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
-class _Defaults(_Table):
-    column: str | list[str] = []
-    time: str | None = None
-    key: str | None = None
-    date_format: str | None = None
-    detect: str | list[str] | None = None
-    regressors: str | list[str] | None = None
-    false_alarm: int | float | str | None = None
-    transform: str | None = None
-    season: int | str | None = None
-    recalibrate: int | str | None = None
-    seed: int | None = None
+_DECLARED: dict[str, Any] = {name: (own.in_toml | None, None) for name, own in OPTIONS.items()}
+_Options: Any = create_model("_Options", __base__=_Table, **_DECLARED)
+
+
+class _Defaults(_Options):  # type: ignore[misc]
     every: str | None = None
     silence: str = "auto"
     notify: str | list[str] | None = None
@@ -144,7 +137,7 @@ class _Planner:
                 f"streams[{index + 1}].{name}" if name in own else f"defaults.{name}"
             )
 
-        given = stream.model_dump(include=set(_SETTINGS), exclude_none=True)
+        given = stream.model_dump(include=set(WATCHING), exclude_none=True)
         if fault := _fault_in(given):
             # The key at fault is the one without which this fault goes away.
             name = next(
@@ -175,7 +168,7 @@ class _Planner:
             watch = Watch(
                 address=self._expanded(stream.source),
                 label=without_secrets(stream.source),
-                options=Options.of(stream.column, stream.time, stream.key, stream.date_format),
+                options=Options.of(**stream.model_dump(include=set(LAYOUT))),
                 settings=Settings.parse(**given),
                 name=stream.name,
                 notifiers=notifiers,

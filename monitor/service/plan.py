@@ -6,7 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Literal
 
@@ -17,9 +17,9 @@ from shiftwatch.connectors.live.source import Position, Source
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.sources import scheme_of
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.joining import columns_to_read
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
+from shiftwatch.monitor.order.source import OrderedSource
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.enrolment import Enrolment
@@ -62,12 +62,16 @@ class Watch:
     @cached_property
     def fingerprint(self) -> str:
         """State that was saved under another fingerprint no longer applies."""
-        return _digest([self._what_is_read, list(self.settings.regressors)])
+        settings = self.settings
+        bars = [settings.resample, settings.aggregate] if settings.resample else []
+        return _digest([self._what_is_read, list(settings.regressors), *bars])
 
     def can_resume(self, known: Enrolment | None) -> bool:
         """Whether what the state file has of this source was read as it is read now."""
         if known is None or known.fingerprint == self.fingerprint:
             return known is not None
+        if self.settings.resample:
+            return False
         # Format 1 took all the settings that were set into the fingerprint.
         now = asdict(self.settings)
         candidates = [known.settings] if known.settings else [now, now | _FORMAT_1_DEFAULT]
@@ -90,11 +94,11 @@ class Watch:
     def open(self, position: Position | None) -> Source:
         if self.settings.regressors and scheme_of(self.address) in SCHEMES:
             raise SettingsError(f"regressors need a file or a table, and {self.label} is neither.")
-        columns = tuple(columns_to_read(self.options.columns, self.settings))
         address = self.address
         if self.is_path:
             address = str(self.folder / os.path.expanduser(address))  # noqa: PTH111
-        return open_source(address, replace(self.options, columns=columns), position)
+        open_at = partial(open_source, address, self.settings.reading(self.options))
+        return OrderedSource(open_at, position, self.settings)
 
     def stream_name(self, given: str, lone_stream: str | None) -> str:
         if self.name is None:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from shiftwatch.connectors import InputError
 from shiftwatch.connectors.errors import BusyError
 from shiftwatch.connectors.live.source import Delivery, Position, Source
-from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.service.plan import Watch
 
 FIRST_BACKOFF_SECONDS = 0.5
@@ -105,12 +104,7 @@ class Poller:
 
     def _poll(self, source: Source) -> Delivery:
         # With a state file there is always a later look, which may find the last line finished.
-        delivery = source.poll(final=self._once and not self._is_durable)
-        if self._watch.settings.regressors:
-            delivery.batches = list(join(delivery.batches, self._watch.settings))
-            if delivery.history:
-                delivery.mark_as_history()
-        return delivery
+        return source.poll(final=self._once and not self._is_durable)
 
     def _store(self, report: Report) -> bool:
         self._is_stored = False

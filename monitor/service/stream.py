@@ -9,8 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shiftwatch.connectors.live.new_rows import why_late
 from shiftwatch.connectors.live.source import Rejection
 from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.service import silence
@@ -52,6 +54,10 @@ class LiveStream(ABC):
     """Make one inside a transaction. `start` is the count of observations in its saved state."""
 
     def __init__(self, saved: SavedStream, watch: Watch, store: Store, start: int) -> None:
+        if watch.settings.reorders:
+            Order(
+                saved.name, saved.axis, watch.settings
+            )  # refuses lengths that do not fit its times
         self.id, self.name, self.axis, self.watch = saved.id, saved.name, saved.axis, watch
         self.history, self.is_silent = saved.history, bool(saved.silent)
         self._settings_stored, self._news_after = saved.settings, saved.news_after
@@ -106,7 +112,11 @@ class LiveStream(ABC):
     def take(self, times: Integers, values: Floats, history: int, now: float) -> list[Rejection]:
         """Accept observations, of which the first `history` came before the watch began."""
         rows = values.reshape(len(values), self._width)
-        refused = refusals(self._checker(), times, rows)
+        # A lateness that was raised lets the source reach back before what has been taken.
+        last = int(self._times[-1]) if self.backlog else self._last_tick
+        late = int(times.searchsorted(last)) if last is not None and times[0] < last else 0
+        refused = {row: why_late(self.name, times[row], self.axis) for row in range(late)}
+        refused |= refusals(self._checker(), times[late:], rows[late:], late)
         if refused:
             history -= sum(row < history for row in refused)
             times, rows = np.delete(times, list(refused)), np.delete(rows, list(refused), axis=0)

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shiftwatch import connectors, detectors, monitor, offline
+from shiftwatch import connectors, monitor, offline
 
 PROGRAM = [sys.executable, "-c", "from shiftwatch.monitor.cli import main; main()"]
 NOISE = np.random.default_rng(0).standard_normal((300, 2))
@@ -187,7 +187,7 @@ def test_csv_is_in_utf_8_whatever_the_locale():
         ({"key": True}, "name of a column"),
         ({"date_format": 5}, "strptime's codes"),
         ({"detect": None}, "choose from mean"),
-        ({"detect": detectors.MeanShift()}, "give names"),
+        ({"detect": 3.5}, "give names"),
         ({"detect": "regression", "regressors": NOISE[:, 0]}, "give names"),
     ],
 )

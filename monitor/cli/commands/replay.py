@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import engines, options
 from shiftwatch.monitor.cli.engines import EngineName
 from shiftwatch.monitor.cli.failures import ALERTED
@@ -15,54 +14,38 @@ from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.cli.progress import progress_bar
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.options import LAYOUT, OPTIONS, WATCHING, chosen
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.alert import Alert
 
 
+@options.taking(OPTIONS)
 def replay(
     source: options.Source,
-    column: options.Column = None,
-    time: options.Time = None,
-    key: options.Key = None,
-    date_format: options.DateFormat = None,
-    detect: options.Detect = defaults.DETECT,
-    regressors: options.Regressors = None,
-    false_alarm: options.FalseAlarm = defaults.FALSE_ALARM,
-    transform: options.Transform = "auto",
-    season: options.Season = "auto",
-    recalibrate: options.Recalibrate = "auto",
-    seed: options.Seed = 0,
+    *,
     jobs: options.Jobs = None,
     engine: engines.Choice = EngineName.LOCAL,
     master: engines.Master = None,
     output_format: options.Format = OutputFormat.TABLE,
     report: options.Report = None,
     fail_on_alert: options.FailOnAlert = False,
+    **given: Any,
 ) -> None:
     """Report what watch would have, had it seen this history as it came."""
-    from shiftwatch import connectors
-    from shiftwatch.monitor.joining import columns_to_read
+    from shiftwatch.connectors.options import Options
+    from shiftwatch.connectors.sources import read_source
     from shiftwatch.monitor.run import replay_reading, streams_of
     from shiftwatch.monitor.settings import Settings
     from shiftwatch.monitor.web.destination import check_destination
 
-    settings = Settings.parse(
-        detect=detect,
-        regressors=regressors or (),
-        false_alarm=false_alarm,
-        transform=transform,
-        season=season,
-        recalibrate=recalibrate,
-        seed=seed,
-    )
+    settings = Settings.parse(**chosen(given, WATCHING))
     master = engines.spark_master(engine, master)
     if master and jobs:
         raise SettingsError("--jobs is for the local engine; on Spark, use --master local[N].")
     if report is not None:
         check_destination(report)
-    columns = columns_to_read(column or (), settings)
-    reading = connectors.read(source, column=columns, time=time, key=key, date_format=date_format)
+    reading = read_source(source, settings.reading(Options.of(**chosen(given, LAYOUT))))
     with progress_bar("replaying", reading.observations) as progress:
         keep = report is not None
         if master is None:

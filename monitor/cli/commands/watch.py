@@ -10,11 +10,10 @@ from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import engines, options
 from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.engines import EngineName
@@ -22,6 +21,7 @@ from shiftwatch.monitor.cli.failures import ALERTED, exit_status_of, print_error
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.options import LAYOUT, OPTIONS, WATCHING, chosen
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.alert import Alert
@@ -29,10 +29,7 @@ if TYPE_CHECKING:
     from shiftwatch.monitor.service.plan import Plan
 
 #: What a config says for each of its streams.
-_PER_STREAM = (
-    *("column", "time", "key", "date_format", "detect", "regressors", "false_alarm"),
-    *("transform", "season", "recalibrate", "seed", "every"),
-)
+_PER_STREAM = (*OPTIONS, "every")
 
 
 class NotifyOn(StrEnum):
@@ -85,21 +82,12 @@ SendTest = Annotated[
 Logs = Annotated[LogFormat, typer.Option(help="How the log on standard error is written.")]
 
 
+@options.taking(OPTIONS)
 def watch(
     context: typer.Context,
     sources: Sources = None,
     config: Config = None,
-    column: options.Column = None,
-    time: options.Time = None,
-    key: options.Key = None,
-    date_format: options.DateFormat = None,
-    detect: options.Detect = defaults.DETECT,
-    regressors: options.Regressors = None,
-    false_alarm: options.FalseAlarm = defaults.FALSE_ALARM,
-    transform: options.Transform = "auto",
-    season: options.Season = "auto",
-    recalibrate: options.Recalibrate = "auto",
-    seed: options.Seed = 0,
+    *,
     every: Every = None,
     state: State = None,
     engine: engines.Choice = EngineName.LOCAL,
@@ -115,6 +103,7 @@ def watch(
     log_format: Logs = LogFormat.PLAIN,
     report: options.Report = None,
     fail_on_alert: options.FailOnAlert = False,
+    **given: Any,
 ) -> None:
     """Follow live sources, and print a row whenever an alert is raised or changes."""
     if bool(sources) == bool(config):
@@ -140,16 +129,8 @@ def watch(
                 )
         plan = read_config(config)
     else:
-        settings = Settings.parse(
-            detect=detect,
-            regressors=regressors or (),
-            false_alarm=false_alarm,
-            transform=transform,
-            season=season,
-            recalibrate=recalibrate,
-            seed=seed,
-        )
-        reading = Options.of(column or (), time, key, date_format)
+        settings = Settings.parse(**chosen(given, WATCHING))
+        reading = Options.of(**chosen(given, LAYOUT))
         plan = plan_of(sources or (), reading, settings, every)
     plan = replace(plan.also_notifying(notify or (), notify_on.value), state=state or plan.state)
 

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from shiftwatch.connectors import InputError
 from shiftwatch.monitor import defaults
 from shiftwatch.monitor.alert import FIELDS
 from shiftwatch.monitor.cluster.requirements import require_extra
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.keywords import naming_keywords
+from shiftwatch.monitor.options import (
+    OPTIONS,
+    WATCHING,
+    Keywords,
+    chosen,
+    require_known,
+    spelled_out,
+)
+from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
 
@@ -20,21 +29,16 @@ if TYPE_CHECKING:
     from shiftwatch.monitor.cluster.frames.columns import Columns
 
 
+_TAKEN = [name for name in OPTIONS if name != "date_format"]  # Spark has parsed the times
+
+
+@spelled_out(_TAKEN)
 def spark_alerts(
     frame: DataFrame,
     *,
-    column: str | Sequence[str] = (),
-    time: str | None = None,
-    key: str | None = None,
-    detect: str | Sequence[str] = defaults.DETECT,
-    regressors: str | Sequence[str] = (),
-    false_alarm: int | str = defaults.FALSE_ALARM,
-    transform: str = "auto",
-    season: int | str = "auto",
-    recalibrate: int | str = "auto",
-    seed: int = 0,
     buckets: int = defaults.BUCKETS,
     keep_rejected: bool = False,
+    **options: Unpack[Keywords],
 ) -> DataFrame:
     """The alerts of a streaming or batch DataFrame, with the columns of `--format jsonl`.
 
@@ -53,6 +57,7 @@ def spark_alerts(
         SettingsError: An option cannot be used.
         InputError: The columns are not clear, or are of the wrong type.
     """
+    require_known("spark_alerts", options, _TAKEN)
     require_extra("spark_alerts")
     from pyspark.sql import DataFrame
 
@@ -67,18 +72,13 @@ def spark_alerts(
         )
     if not isinstance(buckets, int) or not 1 <= buckets < 2**31:
         raise SettingsError(f"buckets is {buckets!r}; give a whole number of at least 1.")
-    settings = Settings.parse(
-        detect=detect,
-        regressors=regressors,
-        false_alarm=false_alarm,
-        transform=transform,
-        season=season,
-        recalibrate=recalibrate,
-        seed=seed,
-    )
-    names = [column] if isinstance(column, str) else column
-    columns = Columns.find(frame.schema, names, time, key, settings)
-    Pipeline("the DataFrame", columns.axis, settings)  # refuses what every stream's would
+    with naming_keywords():
+        settings = Settings.parse(**chosen(options, WATCHING))
+        column, time, key = chosen(options, ("column", "time", "key")).values()
+        names = [column] if isinstance(column, str) else column
+        columns = Columns.find(frame.schema, names, time, key, settings)
+        # These refuse what every stream's would.
+        Pipeline("the DataFrame", Order("the DataFrame", columns.axis, settings).axis, settings)
 
     packer = parcels.Packer(columns.key is not None, columns.values, buckets)
     rows = by_bucket(

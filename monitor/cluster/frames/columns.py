@@ -7,8 +7,8 @@ from pyspark.sql import Column, DataFrame, functions, types
 
 from shiftwatch.connectors import InputError, TimeAxis
 from shiftwatch.connectors.axis import MICROSECONDS
+from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.wording import listed
-from shiftwatch.monitor.joining import columns_to_read
 from shiftwatch.monitor.settings import Settings
 
 _AXES = {
@@ -39,7 +39,7 @@ class Columns:
         settings: Settings,
     ) -> "Columns":
         """Those that are not named are found, if there is one sensible choice."""
-        columns_to_read(values, settings)
+        settings.reading(Options(tuple(values)))  # refuses regressors that explain nothing
         free = _Free(schema)
         regressors = [free.take("regressors", name, _VALUES) for name in settings.regressors]
         every = list(values) == ["all"] and "all" not in schema.names

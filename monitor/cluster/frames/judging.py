@@ -15,7 +15,9 @@ from shiftwatch.detectors.core.memory import KEPT
 from shiftwatch.monitor.alert import FIELDS, Alert, ended_tick, ticks_of
 from shiftwatch.monitor.cluster.frames.parcels import Part, unpack
 from shiftwatch.monitor.cluster.state import BucketState, Member
-from shiftwatch.monitor.pipeline import saving
+from shiftwatch.monitor.order import saving
+from shiftwatch.monitor.order.advice import lateness_for
+from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.service.refusals import refusals
 from shiftwatch.monitor.settings import Settings
@@ -56,43 +58,67 @@ class Judge:
         if part.stream is None:
             return [self._rejected(part, row, "the stream has no name") for row in everything]
         try:
-            alerts, reasons = self._feed(part.stream, part, state)
+            alerts, rejected = self._feed(part.stream, part, state)
         except StateError:
             raise
         except Exception as error:  # whatever it is, it concerns this stream alone
             cause = str(error) if isinstance(error, ValueError | OverflowError) else repr(error)
             log.error(reason := f"{part.stream} cannot be watched: {cause}")
-            alerts, reasons = [], dict.fromkeys(everything, reason)
+            alerts, rejected = [], [self._rejected(part, row, reason) for row in everything]
         latest = {alert.id: alert for alert in alerts}
-        rejected = [self._rejected(part, row, reason) for row, reason in reasons.items()]
         return [*map(_row_of, latest.values()), *rejected]
 
     def _feed(
         self, stream: str, part: Part, state: BucketState | None
-    ) -> tuple[list[Alert], dict[int, str]]:
+    ) -> tuple[list[Alert], list[Row]]:
         if state is not None and stream in state.members:
-            pipeline = saving.load(state.members[stream].pipeline())
+            order, pipeline = saving.load(state.members[stream].pipeline())
+            if (order is not None) != self.settings.reorders:  # of a release without that stage
+                raise StateError(
+                    "this checkpoint was made without lateness, resample and corrections. Its "
+                    "state is unchanged; leave them out, or give another checkpoint."
+                )
         else:
-            pipeline = Pipeline(stream, self.axis, self.settings)
-        kept, reasons = self._sift(pipeline, part)
+            order = Order(stream, self.axis, self.settings) if self.settings.reorders else None
+            pipeline = Pipeline(stream, order.axis if order else self.axis, self.settings)
+        kept, reasons = self._sift(order, pipeline, part)
+        rejected = [self._rejected(part, row, reason) for row, reason in reasons.items()]
         if not len(kept):
-            return [], reasons
+            return [], rejected
         if state is not None:
             state.require_room(stream)
-        outcome = pipeline.feed(part.times[kept], part.rows[kept])
+        times, rows = part.times[kept], part.rows[kept]
+        if order is not None:
+            times, rows, _ = order.take(times, rows, is_last=state is None)
+        if refused := refusals(pipeline, times, rows):
+            observed = Part(stream, times, np.ones(len(times), np.bool_), rows)
+            rejected += [self._rejected(observed, row, reason) for row, reason in refused.items()]
+            times, rows = np.delete(times, list(refused)), np.delete(rows, list(refused), axis=0)
+        outcome = pipeline.feed(times, rows)
         for failure in outcome.failures:
             log.warning(f"{stream}: {failure}")
         if state is not None:
-            state.members[stream] = Member.of(saving.dump(pipeline))
-        return outcome.alerts, reasons
+            state.members[stream] = Member.of(saving.dump(order, pipeline))
+        return outcome.alerts, rejected
 
-    def _sift(self, pipeline: Pipeline, part: Part) -> tuple[np.ndarray, dict[int, str]]:
+    def _sift(
+        self, order: Order | None, pipeline: Pipeline, part: Part
+    ) -> tuple[np.ndarray, dict[int, str]]:
         """The places of the rows that can be fed, in time order, and what ails the others."""
         faults = {
             "the time is missing": ~part.has_time,
             "the value is missing, or is not a number": np.isnan(part.rows).any(axis=1),
         }
-        if pipeline.observations:
+        if order is not None:
+            faults["the value is infinite"] = np.isinf(part.rows).any(axis=1)
+            late = part.has_time & (part.times < order.reached)
+            if late.any():
+                rate = self.axis.ticks_per_second
+                late_by = (order.newest - int(part.times[late].min())) / (rate or 1)
+                enough = lateness_for(late_by, has_dates=rate is not None)
+                reason = f"it is late: the stream has reached {self.axis.iso(order.reached)}"
+                faults[f"{reason}; lateness={enough!r} would have kept it"] = late
+        elif pipeline.observations:
             last = pipeline.history.time(pipeline.observations - 1)
             faults[f"it is late: the stream has reached {self.axis.iso(last)}"] = part.times < last
             faults["it is a duplicate of a row of an earlier batch"] = _repeats(
@@ -102,11 +128,7 @@ class Judge:
         for reason, faulty in reversed(faults.items()):
             reasons |= dict.fromkeys(np.flatnonzero(faulty).tolist(), reason)
         kept = np.flatnonzero(~np.logical_or.reduce(list(faults.values())))
-        kept = kept[np.argsort(part.times[kept], kind="stable")]
-        if refused := refusals(pipeline, part.times[kept], part.rows[kept]):
-            reasons |= {int(kept[place]): reason for place, reason in refused.items()}
-            kept = np.delete(kept, list(refused))
-        return kept, reasons
+        return kept[np.argsort(part.times[kept], kind="stable")], reasons
 
     def _rejected(self, part: Part, row: int, reason: str) -> Row:
         if not self.describes_rejected:

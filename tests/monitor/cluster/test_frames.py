@@ -136,3 +136,18 @@ def test_mistakes_are_refused_before_any_job(spark, schema, options, error, word
 def test_a_pandas_frame_is_sent_to_replay():
     with pytest.raises(InputError, match="use replay"):
         monitor.spark_alerts(pd.DataFrame())
+
+
+def test_shuffled_ticks_give_the_bars_of_a_replay_across_a_stop(spark, tmp_path):
+    table = rig.many_streams(3, 1500)
+    step = table.time.diff().max()
+    options = {"lateness": 4 * step, "resample": 3 * step, "aggregate": "mean"}
+    delays = np.random.default_rng(0).uniform(0, 9, len(table))
+    shuffled = table.iloc[np.argsort(np.arange(len(table)) + delays)]
+    # Until later ticks come, those within the lateness wait.
+    later = table[-3:].assign(time=table.time.iloc[-1] + 4 * step)
+    expected = rig.by_id(monitor.replay(pd.concat([table, later]), **options))
+    catch_up(spark, tmp_path, shuffled[:2000], buckets=2, **options)
+    catch_up(spark, tmp_path, pd.concat([shuffled[2000:], later]), buckets=2, **options)
+    assert expected
+    assert rig.last_statuses(rig.written(spark, tmp_path)) == expected

@@ -1,0 +1,1 @@
+"""Ticks as they come, made into observations in time order. `stage.Order` is the entry point."""
