@@ -1,9 +1,10 @@
 """Kill `watch` at random moments while its source grows, and compare it with a replay.
 
-    python benchmarks/service_crashes.py [--kills 50] [--seed 0] [--shuffle] [file redis kafka mqtt]
+    python benchmarks/service_crashes.py [--kills 50] [--shuffle] [file redis kafka mqtt table]
 
 The broker is also restarted under the running service, once for every ten kills. With --shuffle
-the ticks come out of order, within the lateness, and the replay is of the sorted ones.
+the ticks come out of order, within the lateness, and the replay is of the sorted ones. So it always
+is for `table`, which two overlapping transactions write in PostgreSQL.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from postgres_rig import OverlappingWriters
 from service_rig import BROKERS, Launcher, Webhook, shifting, until
 
 from shiftwatch import monitor
@@ -54,16 +56,16 @@ def torment(launcher, broker, folder, kills, seed=0, *, shuffle=False):
     rng = random.Random(seed)
     messages = shifting((kills + 1) * STEPS_A_LIFE * ROWS_A_STEP, STREAMS, seed, every=170)
     size = ROWS_A_STEP * len(STREAMS)
-    sent, waiting = messages, 0
-    if shuffle:
-        # A stream's last five ticks lie within the lateness of its newest, and still wait.
-        sent, waiting = shuffled(messages, rng), 5 * len(STREAMS)
+    sent = shuffled(messages, rng) if shuffle else messages
+    is_late = shuffle or isinstance(broker, OverlappingWriters)
+    # A stream's last five ticks lie within the lateness of its newest, and still wait.
+    waiting = 5 * len(STREAMS) * is_late
     steps = [sent[start : start + size] for start in range(0, len(sent), size)]
     messages = messages[: len(messages) - waiting]
     state = Path(folder) / "state.db"
     with closing(Webhook()) as webhook:
         command = ["watch", broker.address, "--state", state, "--notify", webhook.url]
-        command += ["--recalibrate", "250", *["--lateness", "30s"] * shuffle]
+        command += ["--recalibrate", "250", *["--lateness", "30s", "--every", "50ms"] * is_late]
 
         def judged():
             return sum(stream.observations for stream in StoreReader(state).streams())
@@ -125,7 +127,7 @@ def main():
     def trial(name):
         with (
             tempfile.TemporaryDirectory() as folder,
-            closing(BROKERS[name](folder)) as broker,
+            closing((BROKERS | {"table": OverlappingWriters})[name](folder)) as broker,
             closing(Launcher()) as launcher,
         ):
             v = torment(

@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from typing import Any
 
 from shiftwatch.connectors.errors import InputError, needing_extra
@@ -17,6 +18,7 @@ from shiftwatch.connectors.netcdf.signs import is_xarray
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
 from shiftwatch.connectors.series.assembly import Naming, main_tables, survey_all
+from shiftwatch.connectors.sql.signs import is_database
 from shiftwatch.connectors.tables.formats import tables_in
 from shiftwatch.connectors.tables.table import Table
 
@@ -62,9 +64,20 @@ def read_source(source: Any, options: Options) -> Reading:
     scheme = scheme_of(source)
     if scheme in SCHEMES:
         return Drained(source_class(scheme)(source, options, None), without_secrets(source))
+    if is_database(scheme):
+        return _read_database(source, options)
     if scheme not in (None, "http", "https"):
         return read_data(loader_of(scheme)(source), source, options)
     return read_blobs(locate(source), options)
+
+
+def _read_database(address: str, options: Options) -> Reading:
+    with needing_extra(f"{scheme_of(address)}:", "sql"):
+        from shiftwatch.connectors.sql.database import Database
+        from shiftwatch.connectors.sql.table import Relation
+
+    with closing(Database(address)) as database:
+        return _reading([Relation(database, options).table()], options)
 
 
 def read_data(data: Any, name: str, options: Options) -> Reading:
@@ -114,7 +127,7 @@ def loader_of(scheme: str | None) -> Callable[[str], Any]:
 
     installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
     if scheme not in installed:
-        known = sorted({"http", "https", "sample", *SCHEMES, *installed})
+        known = sorted({"http", "https", "sample", "postgresql", "sqlite", *SCHEMES, *installed})
         raise InputError(
             f"There is no such file, and no scheme {scheme}: among {':, '.join(known)}:. "
             + for_unknown_scheme(str(scheme), known)

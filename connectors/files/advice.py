@@ -43,7 +43,10 @@ def for_unknown_scheme(scheme: str, known: Collection[str]) -> str:
 def for_own_file(head: bytes) -> str | None:
     """For a file that begins like a config or a state file, which are easily given for data."""
     if head.startswith(b"SQLite format 3\0"):
-        return "is an SQLite database. Give a state file to --state; save other tables as CSV."
+        return (
+            "is an SQLite database. Give a state file to --state, and another as "
+            "sqlite:///FILE?table=NAME."
+        )
     if b"[[streams]]" in head and _CONFIG.search(head):
         return "is a config, and not data. Give it to `watch --config`."
     return None

@@ -7,9 +7,11 @@ from urllib.parse import parse_qsl, unquote
 
 from shiftwatch.connectors.errors import InputError
 
-_CREDENTIALS = re.compile(r"(?<=://)([^/?#]*)@")
+#: A password may hold a slash that was not encoded; what follows a host's colon is a number.
+_CREDENTIALS = re.compile(r"(?<=://)([^/?#]*|[^\[:/?#@]*:(?!\d*[/?#])[^@]*)@")
 _SECRET_OPTION = re.compile(
-    r"(?<=[?&])([^=&]*(?:key|token|secret|pass|pwd|auth|sig|signature|credential|password|appid)=)"
+    r"(?<=[?&])([^=&]*(?:key|token|secret|pass|pwd|auth|sig|signature|credential|password|appid|"
+    r"odbc_connect)=)"
     r"([^&]*)",
     re.IGNORECASE,
 )

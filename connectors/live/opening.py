@@ -1,5 +1,6 @@
 """Making the live source that an address names."""
 
+from shiftwatch.connectors.errors import needing_extra
 from shiftwatch.connectors.files.locate import is_pattern, local_path
 from shiftwatch.connectors.live.folder import Folder
 from shiftwatch.connectors.live.growing import GrowingFile
@@ -8,6 +9,7 @@ from shiftwatch.connectors.live.source import Position, Source
 from shiftwatch.connectors.netcdf.signs import names_netcdf
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.sources import scheme_of
+from shiftwatch.connectors.sql.signs import is_database
 
 
 def open_source(address: str, options: Options, position: Position | None) -> Source:
@@ -15,6 +17,11 @@ def open_source(address: str, options: Options, position: Position | None) -> So
     scheme = scheme_of(address)
     if scheme in SCHEMES:
         return source_class(scheme)(address, options, position)
+    if is_database(scheme):
+        with needing_extra(f"{scheme}:", "sql"):
+            from shiftwatch.connectors.sql.polled import PolledQuery
+
+        return PolledQuery(address, options, position)
     if scheme:
         from shiftwatch.connectors.feeds.table import PolledTable
 
