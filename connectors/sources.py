@@ -81,14 +81,19 @@ def _read_database(address: str, options: Options) -> Reading:
 
 
 def read_data(data: Any, name: str, options: Options) -> Reading:
+    return _reading([table_in(data, name, options)], options)
+
+
+def table_in(data: Any, name: str, options: Options) -> Table:
+    """The table in data that is in memory."""
     if is_xarray(data):
         with needing_extra("Reading xarray's objects", "netcdf"):
             from shiftwatch.connectors.netcdf.table import xarray_table
 
-        return _reading([xarray_table(data, name, options)], options)
+        return xarray_table(data, name, options)
     from shiftwatch.connectors.tables.frames import memory_table
 
-    return _reading([memory_table(data, name)], options)
+    return memory_table(data, name)
 
 
 def read_blobs(blobs: Sequence[Blob], options: Options, faults: list[str] | None = None) -> Reading:

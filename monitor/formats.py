@@ -1,7 +1,9 @@
 """How single values are written for other programs."""
 
 import math
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from html import escape
 
 
 def json_value(value: object) -> object:
@@ -21,3 +23,14 @@ def csv_cell(value: object) -> object:
 def instant(seconds: float) -> str:
     """A reading of the wall clock, in ISO 8601."""
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table of text for a notebook, whose own style it takes."""
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        inner = "".join(f'<{tag} style="text-align: left">{escape(c)}</{tag}>' for c in cells)
+        return f"<tr>{inner}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"

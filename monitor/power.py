@@ -11,8 +11,8 @@ from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors.describe.levels import despike, deviation
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.run import StreamRun
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline.bootstrap.sieve import fit_sieve
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats

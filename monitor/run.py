@@ -1,7 +1,7 @@
 """Replaying a finished series through the live pipeline."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, groupby
 from typing import TYPE_CHECKING, Any, Unpack
@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 from shiftwatch.connectors import Batch, Reading
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.sources import read_source
+from shiftwatch.monitor import display
 from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
 from shiftwatch.monitor.cores import available_cores, spread
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.joining import join
-from shiftwatch.monitor.keywords import in_keywords, naming_keywords
 from shiftwatch.monitor.options import (
     LAYOUT,
     OPTIONS,
@@ -23,10 +23,11 @@ from shiftwatch.monitor.options import (
     require_known,
     spelled_out,
 )
+from shiftwatch.monitor.options.keywords import in_keywords, naming_keywords
 from shiftwatch.monitor.order.stage import Order
-from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline.inputs import require_count
 
 if TYPE_CHECKING:
@@ -37,28 +38,6 @@ _PROGRESS_STEP = 16_384
 #: Work, counted in observations: that of learning a stream, of a parcel, and the least that
 #: repays the start of a process.
 _NEW_STREAM, _PARCEL, _NEW_PROCESS = 10_000, 100_000, 1_000_000
-
-
-@dataclass
-class StreamRun:
-    """What happened in one stream. `batches` and `traces` are kept only for drawing."""
-
-    alerts: dict[str, Alert] = field(default_factory=dict)
-    preparation: list[str] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    calibrations: list[Calibration] = field(default_factory=list)
-    batches: list[Batch] = field(default_factory=list)
-    traces: list[Trace] = field(default_factory=list)
-    observations: int = 0
-    state: str = "learning"
-    #: Observations per false alert.
-    arl: float = 0.0
-
-    def take(self, outcome: Outcome) -> None:
-        self.alerts.update((alert.id, alert) for alert in outcome.alerts)
-        self.calibrations += outcome.calibrations
-        self.traces += outcome.traces
-        self.failures += outcome.failures
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,7 +65,10 @@ class Run:
         """A plotly figure of a stream: by default, the one with the most alerts that stand."""
         from shiftwatch.monitor.web.notebook import plot
 
-        return plot(self, stream)
+        return plot(self._streams, stream)
+
+    def _repr_html_(self) -> str:
+        return display.of_run(len(self._streams), self.alerts, self.notes)
 
     def __repr__(self) -> str:
         several = len(self._streams) > 1

@@ -44,7 +44,7 @@ class Settings:
         cls, *, tuning: dict[str, dict[str, Any]] | None = None, **options: Unpack[Watching]
     ) -> "Settings":
         """From a user's options, or from the fields of settings that were stored."""
-        from shiftwatch.monitor.detect import names_and_tuning
+        from shiftwatch.monitor.options.detect import names_and_tuning
 
         require_known("Settings.parse", options, WATCHING)
         given = chosen(options, WATCHING)
@@ -140,7 +140,7 @@ def _require_detectors(
     names: tuple[str, ...], tuning: dict[str, dict[str, Any]], regressors: int
 ) -> None:
     from shiftwatch.detectors import catalogue
-    from shiftwatch.monitor.detect import AUTO, columns_taken
+    from shiftwatch.monitor.options.detect import AUTO, columns_taken
 
     widest = 1
     for name in names or [""]:

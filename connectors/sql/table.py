@@ -76,7 +76,7 @@ class Relation:
 def _dates(cells: Sequence[object]) -> Column:
     """In UTC if they have zones, and otherwise as they are."""
     times = pd.to_datetime(pd.Index(np.array(cells, object), dtype=object), utc=True)
-    return times.tz_localize(None).to_numpy("datetime64[us]")
+    return np.asarray(times.tz_localize(None).to_numpy("datetime64[us]"))
 
 
 def _column(cells: Sequence[object]) -> Column:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from shiftwatch.connectors import Batch, Reading
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.joining import join
-from shiftwatch.monitor.run import Run, StreamRun, parcels_of, replay_streams, run_of
+from shiftwatch.monitor.run import Run, parcels_of, replay_streams, run_of
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline.errors import DataError
 
 if TYPE_CHECKING:

@@ -1,14 +1,16 @@
-"""A replay's chart as a plotly figure, which a notebook displays."""
+"""A stream's chart as a plotly figure, which a notebook displays."""
 
+from collections.abc import Mapping
 from difflib import get_close_matches
 
 from plotly.graph_objects import Figure
 
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.run import Run, streams_of
+from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.monitor.web.views.canvas import Palette, literal
 from shiftwatch.monitor.web.views.chart import chart
 from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT
+from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.replayed import record_of
 from shiftwatch.monitor.web.views.timeline import around
 from shiftwatch.offline import plots
@@ -30,24 +32,26 @@ _ON_WHITE = Palette(
 _TITLE, _LEGEND = 48, 64
 
 
-def plot(run: Run, stream: str | None) -> Figure:
-    streams = streams_of(run)
+def plot(streams: Mapping[str, StreamRun], stream: str | None) -> Figure:
     if stream is None:
-        stream = max(streams, key=lambda name: _standing(run, name))
+        stream = max(streams, key=lambda name: _standing(streams[name]))
     elif stream not in streams:
         names = get_close_matches(str(stream), streams, n=8, cutoff=0)
         others = ", …" * (len(streams) > len(names))
         raise SettingsError(
             f"there is no stream {stream!r}; choose from {', '.join(names)}{others}."
         )
-    record = record_of(stream, streams[stream])
+    return figure_of(record_of(stream, streams[stream]), len(streams))
+
+
+def figure_of(record: Record, streams: int) -> Figure:
     latest = record.standing[-(POINTS // POINTS_AN_ALERT) :]
     closely = [part for alert in latest if (part := around(record, alert))]
     figure = Figure(chart(record, _ON_WHITE, closely=closely))
-    among = f"  (1 of {len(streams)} streams; choose with plot(stream=…))" * (len(streams) > 1)
+    among = f"  (1 of {streams} streams; choose with plot(stream=…))" * (streams > 1)
     figure.update_layout(
         template="none",
-        title={"text": literal(stream) + among, "x": 0.01},
+        title={"text": literal(record.summary.name) + among, "x": 0.01},
         height=figure.layout.height + _TITLE + _LEGEND,
         margin={"t": _TITLE, "b": figure.layout.margin.b + _LEGEND},
         showlegend=True,
@@ -56,5 +60,5 @@ def plot(run: Run, stream: str | None) -> Figure:
     return figure
 
 
-def _standing(run: Run, name: str) -> int:
-    return sum(alert.status != "retracted" for alert in streams_of(run)[name].alerts.values())
+def _standing(stream: StreamRun) -> int:
+    return sum(alert.status != "retracted" for alert in stream.alerts.values())

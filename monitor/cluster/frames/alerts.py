@@ -10,7 +10,6 @@ from shiftwatch.monitor import defaults
 from shiftwatch.monitor.alert import FIELDS
 from shiftwatch.monitor.cluster.requirements import require_extra
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.keywords import naming_keywords
 from shiftwatch.monitor.options import (
     OPTIONS,
     WATCHING,
@@ -19,6 +18,7 @@ from shiftwatch.monitor.options import (
     require_known,
     spelled_out,
 )
+from shiftwatch.monitor.options.keywords import naming_keywords
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings

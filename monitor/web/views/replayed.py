@@ -1,8 +1,14 @@
-"""The view model of a replay."""
+"""The view model of a replay, or of a pipeline in this process."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from shiftwatch.monitor.run import StreamRun
+from shiftwatch.connectors import Batch
+from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.monitor.web.views.model import RECENT, Entry, Record, Summary, Watched
 
 
@@ -32,3 +38,17 @@ def record_of(name: str, stream: StreamRun) -> Record:
         entries=[Entry(alert) for alert in alerts],
         preparation=stream.preparation,
     )
+
+
+def record_of_pipeline(pipeline: Pipeline, alerts: list[Alert]) -> Record:
+    """Of the observations that it keeps. What its detectors made of them was not traced."""
+    times, rows = pipeline.history.last(KEPT)
+    first = pipeline.observations - len(times)
+    stream = StreamRun(
+        alerts={alert.id: alert for alert in alerts if alert.detected_index >= first},
+        preparation=pipeline.describe(),
+        batches=[Batch(pipeline.stream, times.copy(), rows.copy(), pipeline.axis)],
+        observations=pipeline.observations,
+        state=pipeline.state,
+    )
+    return replace(record_of(pipeline.stream, stream), first_index=first)

@@ -1,0 +1,66 @@
+"""One time, in whatever form a program has it, as a tick."""
+
+from datetime import UTC, date, datetime, timedelta
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.connectors import TimeAxis
+from shiftwatch.connectors.axis import MICROSECONDS, NANOSECONDS, SECONDS_PER_DAY
+from shiftwatch.connectors.queues.times import read_time
+from shiftwatch.offline.errors import DataError
+
+#: Each leaves the resolution open, for the ticks to show.
+COUNT, LOCAL, ZONED = TimeAxis(), TimeAxis(MICROSECONDS), TimeAxis(MICROSECONDS, utc=True)
+_FINE = {False: TimeAxis(NANOSECONDS), True: TimeAxis(NANOSECONDS, utc=True)}
+_OF_KIND = {"count": COUNT, "local": LOCAL, "date": LOCAL, "zoned": ZONED}
+_EPOCH = datetime(1970, 1, 1)
+_ZONED_EPOCH, _MICROSECOND = _EPOCH.replace(tzinfo=UTC), timedelta(microseconds=1)
+_FIRST_IN_NANOSECONDS = 10**17
+
+
+def tick_of(time: Any, date_format: str | None, *, counts: bool) -> tuple[int, TimeAxis]:
+    """A number is an epoch time from 1e8 on, unless the stream `counts`."""
+    if type(time) is datetime:
+        if time.tzinfo is None:
+            return (time - _EPOCH) // _MICROSECOND, LOCAL
+        return (time - _ZONED_EPOCH) // _MICROSECOND, ZONED
+    try:
+        if isinstance(time, datetime | np.datetime64) or hasattr(time, "to_timestamp"):
+            return _of_stamp(time)
+        if isinstance(time, date):
+            return (time - _EPOCH.date()).days * SECONDS_PER_DAY * MICROSECONDS, LOCAL
+        if isinstance(time, Real) and not isinstance(time, bool):
+            time, date_format = int(time) if isinstance(time, Integral) else float(time), None
+            if type(time) is int and time >= _FIRST_IN_NANOSECONDS and time % 1000 and not counts:
+                return time, _FINE[True]
+        tick, kind = read_time(time, "count" if counts else None, date_format)
+    except (ValueError, OverflowError):
+        raise DataError(
+            f"the time {time!r} cannot be read; give a datetime, a time of pandas or numpy, ISO "
+            "8601 text, an epoch number or a whole count."
+        ) from None
+    return tick, _OF_KIND[kind]
+
+
+def _of_stamp(time: Any) -> tuple[int, TimeAxis]:
+    time = time.to_timestamp() if hasattr(time, "to_timestamp") else time
+    is_zoned = getattr(time, "tzinfo", None) is not None
+    if hasattr(time, "to_datetime64"):
+        time = time.to_datetime64()  # in UTC
+    elif isinstance(time, datetime):
+        return (time - (_ZONED_EPOCH if is_zoned else _EPOCH)) // _MICROSECOND, (
+            ZONED if is_zoned else LOCAL
+        )
+    if np.isnat(time):
+        raise ValueError(time)
+    if time.dtype == "datetime64[ns]" and (fine := int(time.view(np.int64))) % 1000:
+        return fine, _FINE[is_zoned]
+    return int(time.astype("datetime64[us]").view(np.int64)), ZONED if is_zoned else LOCAL
+
+
+def kind_of(axis: TimeAxis) -> str:
+    if axis.ticks_per_second is None:
+        return "counts"
+    return "times with a zone" if axis.utc else "times without a zone"

@@ -1,0 +1,29 @@
+"""What a replay has of one stream."""
+
+from dataclasses import dataclass, field
+
+from shiftwatch.connectors import Batch
+from shiftwatch.monitor.alert import Alert
+from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
+
+
+@dataclass
+class StreamRun:
+    """What happened in one stream. `batches` and `traces` are kept only for drawing."""
+
+    alerts: dict[str, Alert] = field(default_factory=dict)
+    preparation: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    calibrations: list[Calibration] = field(default_factory=list)
+    batches: list[Batch] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
+    observations: int = 0
+    state: str = "learning"
+    #: Observations per false alert.
+    arl: float = 0.0
+
+    def take(self, outcome: Outcome) -> None:
+        self.alerts.update((alert.id, alert) for alert in outcome.alerts)
+        self.calibrations += outcome.calibrations
+        self.traces += outcome.traces
+        self.failures += outcome.failures
