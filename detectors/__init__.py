@@ -8,6 +8,7 @@ from shiftwatch.detectors.joint.coefficient_drift import CoefficientDrift
 from shiftwatch.detectors.joint.correlation_shift import CorrelationShift
 from shiftwatch.detectors.joint.curve_shift import CurveShift
 from shiftwatch.detectors.joint.regression_shift import RegressionShift
+from shiftwatch.detectors.live.live_test import LiveTest
 from shiftwatch.detectors.single.autocovariance_shift import AutocovarianceShift
 from shiftwatch.detectors.single.distribution_shift import DistributionShift
 from shiftwatch.detectors.single.mean_jump import MeanJump
@@ -27,6 +28,7 @@ __all__ = [
     "CurveShift",
     "Detector",
     "DistributionShift",
+    "LiveTest",
     "MeanJump",
     "MeanShift",
     "PersistenceShift",

@@ -1,5 +1,6 @@
 """Every detector, by the short name that `--detect` takes."""
 
+from functools import cache
 from typing import Any
 
 from shiftwatch.detectors.core import saving
@@ -9,6 +10,8 @@ from shiftwatch.detectors.joint.coefficient_drift import CoefficientDrift
 from shiftwatch.detectors.joint.correlation_shift import CorrelationShift
 from shiftwatch.detectors.joint.curve_shift import CurveShift
 from shiftwatch.detectors.joint.regression_shift import RegressionShift
+from shiftwatch.detectors.live.live_test import LiveTest
+from shiftwatch.detectors.live.methods import METHODS
 from shiftwatch.detectors.single.autocovariance_shift import AutocovarianceShift
 from shiftwatch.detectors.single.distribution_shift import DistributionShift
 from shiftwatch.detectors.single.mean_jump import MeanJump
@@ -37,16 +40,26 @@ DETECTORS: dict[str, type[Detector]] = {
     "curve": CurveShift,
 }
 #: What `load` can make, by the name of its class.
-CLASSES: dict[str, type[Detector]] = {kind.__name__: kind for kind in DETECTORS.values()}
+CLASSES: dict[str, type[Detector]] = {
+    kind.__name__: kind for kind in (*DETECTORS.values(), LiveTest)
+}
 
 
 def names() -> list[str]:
     """All that `make` takes."""
-    return list(DETECTORS)
+    return [*DETECTORS, *(f"test:{method}" for method in METHODS)]
 
 
 def make(name: str, arl: float, seed: int, **options: Any) -> Detector:
+    if name.startswith("test:"):
+        return LiveTest(name.removeprefix("test:"), arl=arl, seed=seed, **options)
     return DETECTORS[name](arl=arl, seed=seed, **options)
+
+
+@cache
+def example(name: str) -> Detector:
+    """A detector of this name at its defaults, to ask what it takes. It must not be fed."""
+    return make(name, 2000, 0)
 
 
 def load(data: bytes) -> Detector:

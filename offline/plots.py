@@ -11,8 +11,6 @@ from shiftwatch.offline.inputs import Floats, Sample
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-    from shiftwatch.offline.results import BreakTest
-
 DATA, FIT, ALERT, QUIET = "#5b6b7c", "#0072b2", "#d55e00", "#9aa5b1"
 _SHADE = "rgba(0, 114, 178, 0.18)"
 
@@ -88,21 +86,6 @@ def null_distribution(figure: "Figure", row: int, draws: Floats, statistic: floa
     centres = (edges[1:] + edges[:-1]) / 2
     figure.add_bar(x=centres, y=counts, name="replicates", marker_color=QUIET, row=row, col=1)
     line(figure, row, [statistic, statistic], [0, counts.max()], "statistic", ALERT)
-
-
-def break_test(result: "BreakTest", sample: Sample, more: Sequence[str] = ()) -> "Figure":
-    """The series and the test's path, with empty panels below for ``more`` captions."""
-    title = f"{result.method}: p = {result.pvalue:.2g}"
-    figure = panels(title, ["Series", "Evidence for a break", *more], same_axis=not more)
-    axis = sample.axis()
-    data(figure, sample)
-    firm = result.pvalue <= 0.05
-    name = "break" if firm else "likeliest date, not significant"
-    date_mark(figure, sample, result.break_index, name, firm=firm)
-    line(figure, 2, axis, result.path, "path")
-    level = [result.critical_value] * 2
-    line(figure, 2, axis[[0, -1]], level, "5% critical value", ALERT, dash="dash")
-    return figure
 
 
 def _plain(text: str) -> str:

@@ -97,7 +97,20 @@ class BreakTest(Result):
 
     def plot(self) -> "Figure":
         """The series above, and the test's path with its critical value below."""
-        return plots.break_test(self, self._sample)
+        return self._figure()
+
+    def _figure(self, *more: str) -> "Figure":
+        """With empty panels below for ``more`` captions."""
+        title, axis = f"{self.method}: p = {self.pvalue:.2g}", self._sample.axis()
+        figure = plots.panels(title, ["Series", "Evidence for a break", *more], same_axis=not more)
+        plots.data(figure, self._sample)
+        firm = self.pvalue <= 0.05
+        name = "break" if firm else "likeliest date, not significant"
+        plots.date_mark(figure, self._sample, self.break_index, name, firm=firm)
+        plots.line(figure, 2, axis, self.path, "path")
+        level = [self.critical_value] * 2
+        plots.line(figure, 2, axis[[0, -1]], level, "5% critical value", plots.ALERT, dash="dash")
+        return figure
 
 
 def place(path: Floats, first: int, length: int) -> Floats:

@@ -43,6 +43,12 @@ AUTOCOVARIANCE = {
     (2, 10, 0.8): (76.2, 100, 99.2),
 }
 ORDERS = {0.10: (16, 17, 0), 0.15: (43, 3, 0), 0.20: (56, 0, 0), 0.25: (53, 3, 0)}
+QUANTILES = {
+    0.10: (4.65, 4.53, 4.77, 4.06, 4.32),
+    0.15: (5.08, 4.72, 5.23, 4.36, 4.61),
+    0.20: (5.55, 5.24, 6.15, 4.95, 4.97),
+    0.25: (6.38, 5.80, 7.93, 5.40, 5.30),
+}
 BANDS = {
     (0.10, "sieve-wild"): (93.6, 95.7, 93.0, 93.5, 93.2),
     (0.10, None): (67.6, 73.0, 55.3, 77.2, 71.8),
@@ -101,6 +107,14 @@ def bands_cover(bandwidth, bootstrap, rng):
     return ((result.lower <= truth) & (truth <= result.upper)).all().tolist()
 
 
+def band_quantiles(bandwidth, rng):
+    """The bootstrap's bands over the theory's, whose quantile is 3.00."""
+    data, options = li.varying_arx(rng, 600), {"order": (2, 2), "bandwidth": bandwidth}
+    drawn = offline.time_varying_arx(*data, **options, n_boot=N_BOOT, rng=rng)
+    limit = offline.time_varying_arx(*data, **options, bootstrap=None)
+    return 3.00 * ((drawn.upper - drawn.lower) / (limit.upper - limit.lower)).mean()
+
+
 def rejects_no_input(bandwidth, strength, rng):
     data = li.varying_arx(rng, 600, strength)
     pvalue = offline.time_varying_arx(
@@ -125,6 +139,9 @@ def experiments():
     for bandwidth, printed in ORDERS.items():
         columns, trial = ("(2, 2)", "(4, 4)", "other"), partial(chosen_order, bandwidth)
         yield Experiment("Li 5.1", f"b = {bandwidth}", columns, printed, trial, 200, 100)
+    for bandwidth, printed in QUANTILES.items():
+        columns, trial = ("α", "φ1", "φ2", "β1", "β2"), partial(band_quantiles, bandwidth)
+        yield Experiment("Li 5.3", f"b = {bandwidth}", columns, printed, trial, 40, 1, [0.5] * 5)
     for (bandwidth, bootstrap), printed in BANDS.items():
         setting = f"b = {bandwidth}, {'bootstrap' if bootstrap else 'theory'}"
         columns, trial = ("α", "φ1", "φ2", "β1", "β2"), partial(bands_cover, bandwidth, bootstrap)

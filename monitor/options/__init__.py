@@ -55,7 +55,8 @@ class Watching(TypedDict, total=False):
             "NAMES",
             "What to watch, separated by commas: auto, mean, variance, shock, self-normalized, "
             "sequential, jump, distribution, autocovariance, trend, persistence; and with "
-            "--regressors, regression, correlation, coefficient, curve.",
+            "--regressors, regression, correlation, coefficient, curve. test:METHOD runs an "
+            "offline test live, such as test:robust-cusum.",
             in_toml=str | list[str | dict[str, Any]],
         ),
     ]

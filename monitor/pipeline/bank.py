@@ -41,7 +41,7 @@ class Bank:
             trace = None
             if statistics is not None:
                 trace = statistics[name] = np.empty(len(table))
-            if detector.columns_taken == (1, 1):
+            if detector.columns_taken == (1, 1) or table.shape[1] == 1:
                 series = table[:, 0] if name in _OF_THE_MEAN else prepared.evened
                 series = prepared.levels if detector.takes_levels else series
                 changes = detector.update_many(series, statistics=trace)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors import Change
-from shiftwatch.detectors.catalogue import DETECTORS
+from shiftwatch.detectors import Change, catalogue
 from shiftwatch.monitor.pipeline.preparation import Preparation
 from shiftwatch.monitor.schedule.durations import DAY, YEAR
 
@@ -41,7 +40,7 @@ def units_of(
     """What undoes the preparation for an alarm at `clock`, when the stream was at `value`."""
     preparer, now = preparation.preparers[0], np.array([clock])
     season, logs = preparer.season, preparer.takes_logs
-    if DETECTORS[detector].takes_levels:
+    if catalogue.example(detector).takes_levels:
         in_logs = logs and (preparer.setting == "auto" or not preparer.takes_steps)
         is_level = change.quantity == "level"
         is_growth = in_logs and change.quantity.startswith("slope")

@@ -41,6 +41,15 @@ def robust_replicates(
     return replicate(draw, n_boot, n, rng)
 
 
+def robust_series(
+    generator: np.random.Generator, count: int, centred: Floats, window: int
+) -> Floats:
+    """``count`` series whose partial sums, over the root of their length, are Zhou's Φ."""
+    blocks = block_sums(centred, window)
+    multipliers = normal_multipliers(generator, count, len(blocks))
+    return np.asarray(np.sqrt(len(blocks)) * blocks * multipliers[:, :, None])
+
+
 @kernel
 def scalar_bridges(blocks: Floats, multipliers: Floats, weights: Floats, summed: bool) -> Floats:
     n = len(blocks)

@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import as_series, require_between, require_count, require_noise
+from shiftwatch.offline.inputs import (
+    Floats,
+    as_series,
+    require_between,
+    require_count,
+    require_noise,
+)
 from shiftwatch.offline.limits import laws
 from shiftwatch.offline.long_run_variance import bartlett
 from shiftwatch.offline.results import BreakTest, place, sides
@@ -32,15 +38,12 @@ def autocovariance_cusum(
     sample = as_series(series, at_least=40)
     n = len(sample)
     lag = require_count("lag", lag, 0, n // 4)
-    window = require_count("window", round(n ** (1 / 3)) if window is None else window, 0, n // 4)
     values = sample.values - sample.values.mean()
-    if bandwidth is None:
-        bandwidth = plug_in_bandwidth(values)
-    bandwidth = require_between("bandwidth", bandwidth, 1 / n, 1, closed=True)
+    bandwidth, window = choose_smoothing(values, bandwidth, window)
     residuals = values - smooth_in_time(values, bandwidth).estimate
     require_noise(residuals, sample.values, "a smooth trend")
 
-    first, last = max(int(n * _TRIM) - 1, 0), min(int(n * (1 - _TRIM)), n - lag)
+    first, last = tested_range(n, lag)
     products = residuals[first:last] * residuals[first + lag : last + lag]
     centred = products - products.mean()
     variance = float(bartlett(centred[:, None], window + 1, unbiased=True)[0, 0])
@@ -59,3 +62,19 @@ def autocovariance_cusum(
         bandwidth=bandwidth,
         path=place(path, first + 1 + lag, n),
     )
+
+
+def choose_smoothing(
+    values: Floats, bandwidth: float | None, window: int | None
+) -> tuple[float, int]:
+    """The trend's bandwidth and the long-run variance's window, as asked for or by their rules."""
+    n = len(values)
+    window = require_count("window", round(n ** (1 / 3)) if window is None else window, 0, n // 4)
+    if bandwidth is None:
+        bandwidth = plug_in_bandwidth(values)
+    return require_between("bandwidth", bandwidth, 1 / n, 1, closed=True), window
+
+
+def tested_range(n: int, lag: int) -> tuple[int, int]:
+    """The residuals that start a product: not the ends, where the trend is poorly known."""
+    return max(int(n * _TRIM) - 1, 0), min(int(n * (1 - _TRIM)), n - lag)

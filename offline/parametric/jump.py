@@ -40,10 +40,7 @@ def jump_test(
         raise DataError(f"overlap must be true or false, not {overlap!r}.")
     sample = as_series(series, at_least=30)
     n = len(sample)
-    k = int(n**0.6) if bandwidth is None else require_count("bandwidth", bandwidth, 2, n // 3)
-    if window is None:  # the rates of Li (2013), theorem 14
-        window = int(2 * n ** (1 / 3) if estimator == "rms" else n ** (5 / 8))
-    size = require_count("window", window, 1, n // 3)
+    k, size = choose_lengths(n, bandwidth, window, estimator)
     if not from_block_differences(sample.values, size, estimator) > 1e-20 * sample.values.var():
         raise DataError(f"the means of blocks of {size} observations are alike; noise is needed.")
     dates = np.arange(k, n - k + 1, 1 if overlap else k)
@@ -72,3 +69,13 @@ def jump_test(
         bandwidth=k,
         path=np.interp(np.arange(n), dates, path, left=np.nan, right=np.nan),
     )
+
+
+def choose_lengths(
+    n: int, bandwidth: int | None, window: int | None, estimator: str
+) -> tuple[int, int]:
+    """The bandwidth and the window asked for, or those of Li (2013), theorem 14."""
+    k = int(n**0.6) if bandwidth is None else require_count("bandwidth", bandwidth, 2, n // 3)
+    if window is None:
+        window = int(2 * n ** (1 / 3) if estimator == "rms" else n ** (5 / 8))
+    return k, require_count("window", window, 1, n // 3)

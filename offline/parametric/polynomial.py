@@ -48,7 +48,7 @@ def polynomial_break_test(
     basis = polynomial_basis(n, terms)
     residuals = sample.values - basis @ (basis.T @ sample.values)
     require_noise(residuals, sample.values, f"a polynomial of degree {degree}")
-    design = np.vander(np.arange(n) / n, terms, increasing=True)
+    rotations = givens_rotations(n, terms)
     if trim is not None and bootstrap is None:
         raise DataError("the trimmed test has no tabulated limit; leave bootstrap at 'gaussian'.")
     first = earliest_break(n, terms, trim)
@@ -56,8 +56,8 @@ def polynomial_break_test(
 
     def paths(rows: Floats) -> Floats:
         # Polynomials in reversed time are the same family, so one design serves both sides.
-        head = running_errors(design, rows.T.copy()).T
-        tail = running_errors(design, rows.T[::-1].copy()).T
+        head = running_errors(rotations, rows.T.copy()).T
+        tail = running_errors(rotations, rows.T[::-1].copy()).T
         share = (head[:, k - 1] + tail[:, n - k - 1]) / head[:, -1:]
         share = np.clip(share, 1e-28, 1)
         return np.asarray(n * (-np.log(share) if trim is None else 1 - share))
@@ -83,28 +83,42 @@ def earliest_break(n: int, terms: int, trim: float | None) -> int:
 
 
 @kernel
-def running_errors(design: Floats, responses: Floats) -> Floats:
-    """The squared error of the fit to the first t rows, for every t and each response column.
+def givens_rotations(n: int, terms: int) -> Floats:
+    """The cosines and sines that take each of n dates into a polynomial fit to those before it.
 
-    Givens rotations keep the short fits accurate, where the normal equations would not.
+    Rotations keep the short fits accurate, where the normal equations would not.
     """
-    n, terms = design.shape
-    count = responses.shape[1]
-    triangle = np.zeros((terms, terms + count))
-    row = np.empty(terms + count)
-    errors = np.zeros((n + 1, count))
+    triangle, row = np.zeros((terms, terms)), np.empty(terms)
+    rotations = np.zeros((n, terms, 2))
     for t in range(n):
         for j in range(terms):
-            row[j] = design[t, j]
-        for b in range(count):
-            row[terms + b] = responses[t, b]
+            row[j], rotations[t, j, 0] = (t / n) ** j, 1.0
         for j in range(min(terms, t + 1)):
             length = np.hypot(triangle[j, j], row[j])
             cosine, sine = triangle[j, j] / length, row[j] / length
-            for c in range(j, terms + count):
+            rotations[t, j, 0], rotations[t, j, 1] = cosine, sine
+            for c in range(j, terms):
                 kept = triangle[j, c]
                 triangle[j, c] = cosine * kept + sine * row[c]
                 row[c] = cosine * row[c] - sine * kept
+    return rotations
+
+
+@kernel
+def running_errors(rotations: Floats, responses: Floats) -> Floats:
+    """The squared error of the fit to the first t rows, for every t and each response column."""
+    n, terms, _ = rotations.shape
+    count = responses.shape[1]
+    fits, row, errors = np.zeros((terms, count)), np.empty(count), np.zeros((n + 1, count))
+    for t in range(n):
         for b in range(count):
-            errors[t + 1, b] = errors[t, b] + row[terms + b] ** 2
+            row[b] = responses[t, b]
+        for j in range(terms):
+            cosine, sine = rotations[t, j, 0], rotations[t, j, 1]
+            for b in range(count):
+                kept = fits[j, b]
+                fits[j, b] = cosine * kept + sine * row[b]
+                row[b] = cosine * row[b] - sine * kept
+        for b in range(count):
+            errors[t + 1, b] = errors[t, b] + row[b] ** 2
     return errors[1:]

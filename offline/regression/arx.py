@@ -172,7 +172,7 @@ def time_varying_arx(
     bandwidth, linear = choose_bandwidth(sample.values, bandwidth), estimator == "local-linear"
     if order is None:
         order = choose_order(sample, inputs, bandwidth, linear, max_order, criterion)
-    lags, terms = _checked_order(order, inputs, n * bandwidth)
+    lags, terms = checked_order(order, inputs, n * bandwidth)
     model = Model(sample, inputs, (lags, terms), max(lags, terms - 1))
     smoother = VaryingSmoother(model.time, bandwidth, linear=linear)
     fit = model.fit(smoother)
@@ -237,7 +237,7 @@ def choose_order(
     scores, penalty = {}, np.log(n) if criterion == "bic" else 2
     for order in orders:
         try:
-            model = Model(sample, inputs, _checked_order(order, inputs, n * bandwidth), most)
+            model = Model(sample, inputs, checked_order(order, inputs, n * bandwidth), most)
             variances = model.fit(smoother).variances
         except DataError:
             if order == orders[0]:
@@ -247,7 +247,7 @@ def choose_order(
     return min(scores, key=scores.__getitem__)
 
 
-def _checked_order(order: tuple[int, int], inputs: Sample, local_size: float) -> tuple[int, int]:
+def checked_order(order: tuple[int, int], inputs: Sample, local_size: float) -> tuple[int, int]:
     if np.shape(order) != (2,):
         raise DataError(f"order must be a pair of whole numbers, not {order!r}.")
     lags = require_count("the series' order", order[0], 0)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from shiftwatch.offline import plots
 from shiftwatch.offline.bootstrap.permutation import permutations
 from shiftwatch.offline.bootstrap.replicates import replicate, verdict
-from shiftwatch.offline.compiled import kernel
+from shiftwatch.offline.compiled import inlined, kernel
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import (
     Floats,
@@ -48,7 +48,7 @@ class CurveTest(BreakTest):
 
     def plot(self) -> "Figure":
         """The series, the test's path, and the curves before and after."""
-        figure = plots.break_test(self, self._sample, ["The regression curve"])
+        figure = self._figure("The regression curve")
         plots.line(figure, 3, self.grid, self.curve_before, "before", plots.DATA)
         plots.line(figure, 3, self.grid, self.curve_after, "after", plots.ALERT)
         return figure
@@ -228,18 +228,31 @@ def _add(sums: Floats, x: float, y: float, grid: Floats, linear: bool) -> None:
 @kernel
 def _constant_gaps(head: Floats, total: Floats, gaps: Floats) -> None:
     for g in range(len(gaps)):
-        early, late = head[0, g], total[0, g] - head[0, g]
-        gap = (head[1, g] * late - (total[1, g] - head[1, g]) * early) / (early * late)
-        gaps[g] = gap if min(early, late) > 1e-9 * total[0, g] else 0.0
+        w, y = head[0, g], head[1, g]
+        gaps[g] = constant_gap(w, y, total[0, g] - w, total[1, g] - y)
 
 
 @kernel
 def _linear_gaps(head: Floats, total: Floats, gaps: Floats) -> None:
     for g in range(len(gaps)):
         w, y, d, dy, dd = head[0, g], head[1, g], head[2, g], head[3, g], head[4, g]
-        early, early_spread = dd * y - d * dy, w * dd - d * d
-        w, y, d = total[0, g] - w, total[1, g] - y, total[2, g] - d
-        dy, dd = total[3, g] - dy, total[4, g] - dd
-        late, late_spread = dd * y - d * dy, w * dd - d * d
-        gap = early / early_spread - late / late_spread
-        gaps[g] = gap if min(early_spread, late_spread) > 1e-9 else 0.0
+        late = total[0, g] - w, total[1, g] - y, total[2, g] - d, total[3, g] - dy, total[4, g] - dd
+        gaps[g] = linear_gap((w, y, d, dy, dd), late)
+
+
+@inlined
+def constant_gap(early: float, early_y: float, late: float, late_y: float) -> float:
+    """The early Nadaraya-Watson estimate less the late one, from each side's two sums."""
+    gap = (early_y * late - late_y * early) / (early * late)
+    return gap if min(early, late) > 1e-9 * (early + late) else 0.0
+
+
+@inlined
+def linear_gap(head: tuple[float, ...], tail: tuple[float, ...]) -> float:
+    """The early local linear estimate less the late one, from each side's five sums."""
+    w, y, d, dy, dd = head
+    early, early_spread = dd * y - d * dy, w * dd - d * d
+    w, y, d, dy, dd = tail
+    late, late_spread = dd * y - d * dy, w * dd - d * d
+    gap = early / early_spread - late / late_spread
+    return gap if min(early_spread, late_spread) > 1e-9 else 0.0

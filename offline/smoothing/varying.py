@@ -22,31 +22,40 @@ class VaryingFit(NamedTuple):
 
 
 class VaryingSmoother:
-    """Gaussian local fits at knots a third of a bandwidth apart or less, and linear between."""
+    """Gaussian local fits at knots a third of a bandwidth apart or less, and linear between.
+
+    ``weights`` has a row for each knot, and ``moments`` repeats them times each power of the
+    distance. ``points`` are the knots of inference. An observation lies the ``share`` of the way
+    from its ``left`` knot to the next.
+    """
 
     def __init__(self, time: Floats, bandwidth: float, *, linear: bool) -> None:
         stride = int(np.ceil(3 / (POINTS + 1) / bandwidth))
         knots = (POINTS + 1) * stride
         distance = (time - np.linspace(0, 1, knots + 1)[:, None]) / bandwidth
-        self._weights = gaussian(distance)
-        self._moments = np.vstack([self._weights * distance**j for j in range(1 + 2 * linear)])
-        self._points = slice(stride, knots, stride)
-        self._left = np.minimum((time * knots).astype(np.int64), knots - 1)
-        self._share = (time * knots - self._left)[:, None]
+        self.weights = gaussian(distance)
+        self.moments = np.vstack([self.weights * distance**j for j in range(1 + 2 * linear)])
+        self.points = slice(stride, knots, stride)
+        self.left = np.minimum((time * knots).astype(np.int64), knots - 1)
+        self.share = (time * knots - self.left)[:, None]
         self._linear = linear
         # Eq. 5.28 divides the weighted sum by n times the bandwidth; Tables 5.3 and 5.4 were made
         # with the weights' own total, which is less near the ends.
         spacing = time[1] - time[0]
-        self._mass = self._weights[self._points].sum(axis=1)[:, None, None] * spacing / bandwidth
+        self.mass = self.weights[self.points].sum(axis=1)[:, None, None] * spacing / bandwidth
 
     def fit(self, design: Floats, response: Floats) -> VaryingFit:
-        """Li (2013), eqs. 5.15 or 5.22, 5.27 and 5.28."""
+        """Li (2013), eqs. 5.15 or 5.22, 5.27 and 5.28. The first column is the intercept."""
         *leading, n, width = design.shape
         columns = np.concatenate([design, response[..., None]], axis=-1)
+        # Measured from their first values, so that a high level costs no digits.
+        origin = columns[..., :1, :] * (np.arange(width + 1) > 0)
+        columns -= origin
+        design, response = columns[..., :-1], columns[..., -1]
+        back = np.tile(np.eye(width), (*leading, 1, 1, 1))
+        back[..., 0, 1:] = -origin[..., 1:-1]
         products = (design[..., None] * columns[..., None, :]).reshape(*leading, n, -1)
-        sums = (self._moments @ products).reshape(
-            *leading, -1, len(self._weights), width, width + 1
-        )
+        sums = (self.moments @ products).reshape(*leading, -1, len(self.weights), width, width + 1)
         sums = np.moveaxis(sums, -4, 0)
         grams, right = sums[..., :-1], sums[0, ..., -1:]
         system = grams[0]
@@ -54,18 +63,19 @@ class VaryingSmoother:
             system = np.block([[grams[0], grams[1]], [grams[1], grams[2]]])
             right = np.concatenate([right, sums[1, ..., -1:]], axis=-2)
         at_knots = np.linalg.solve(system, right)[..., :width, 0]
-        path = self._between(at_knots)
-        residuals = response - np.sum(design * path, axis=-1)
-        variances = (residuals**2 @ self._weights.T / self._weights.sum(axis=1))[..., None]
-        inverse = self._mass * np.linalg.inv(grams[0][..., self._points, :, :])
+        residuals = response - np.sum(design * self._between(at_knots), axis=-1)
+        at_knots[..., 0] += origin[..., -1] - np.sum(at_knots * origin[..., :-1], axis=-1)
+        variances = (residuals**2 @ self.weights.T / self.weights.sum(axis=1))[..., None]
+        inverse = self.mass * np.linalg.inv(grams[0][..., self.points, :, :])
+        inverse = back @ inverse @ np.swapaxes(back, -1, -2)
         return VaryingFit(
-            path,
+            self._between(at_knots),
             residuals,
             self._between(variances)[..., 0],
-            at_knots[..., self._points, :],
-            GAUSSIAN_ROUGHNESS * variances[..., self._points, :, None] * inverse,
+            at_knots[..., self.points, :],
+            GAUSSIAN_ROUGHNESS * variances[..., self.points, :, None] * inverse,
         )
 
     def _between(self, at_knots: Floats) -> Floats:
-        left, right = at_knots[..., self._left, :], at_knots[..., self._left + 1, :]
-        return np.asarray(left + self._share * (right - left))
+        left, right = at_knots[..., self.left, :], at_knots[..., self.left + 1, :]
+        return np.asarray(left + self.share * (right - left))

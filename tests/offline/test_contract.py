@@ -84,7 +84,10 @@ def test_units_do_not_matter(name, series, scale):
 
 @pytest.mark.parametrize("name", [n for n in NAMES if "wald" not in n and n != "mean_interval"])
 def test_a_large_level_costs_no_accuracy(name, series):
-    assert pvalues(run(name, series + 1e9)) == pytest.approx(pvalues(run(name, series)), rel=1e-2)
+    # An autoregression's intercept moves with the level, so it is the input that is tested there.
+    more = [np.cos(np.arange(150.0))] * (name == "time_varying_arx")
+    high, low = (pvalues(run(name, series + level, *more)) for level in (1e9, 0))
+    assert high == pytest.approx(low, rel=1e-2)
 
 
 @every_method

@@ -55,11 +55,11 @@ def alerts(
     if start is not None and end is not None and end <= start:
         raise SettingsError(f"--since {since} is later than --until {until}; swap them.")
     if detector:
-        from shiftwatch.detectors.catalogue import DETECTORS
+        from shiftwatch.detectors import catalogue
         from shiftwatch.monitor.settings import require_choice
 
         for name in detector:
-            require_choice("detector", name, DETECTORS)
+            require_choice("detector", name, catalogue.names())
     reader = StoreReader(state)
     if stream:
         known = {summary.name for summary in reader.streams()}

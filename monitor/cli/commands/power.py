@@ -37,13 +37,13 @@ def power(
 ) -> None:
     """Measure false alerts and delays on a bootstrap of this series."""
     from shiftwatch import connectors
-    from shiftwatch.detectors.catalogue import DETECTORS
+    from shiftwatch.detectors import catalogue
     from shiftwatch.monitor.power import measure
     from shiftwatch.monitor.run import replay_reading, streams_of
     from shiftwatch.monitor.settings import Settings
 
     for name in map(str.strip, detect.split(",")):
-        if name in DETECTORS and DETECTORS[name].columns_taken[0] > 1:
+        if name in catalogue.names() and catalogue.example(name).columns_taken[0] > 1:
             raise SettingsError(f"power simulates one column alone; leave {name} out of --detect.")
     settings = Settings.parse(
         detect=detect,
