@@ -86,6 +86,8 @@ def read_data(data: Any, name: str, options: Options) -> Reading:
 
 def table_in(data: Any, name: str, options: Options) -> Table:
     """The table in data that is in memory."""
+    if isinstance(data, Table):
+        return data
     if is_xarray(data):
         with needing_extra("Reading xarray's objects", "netcdf"):
             from shiftwatch.connectors.netcdf.table import xarray_table

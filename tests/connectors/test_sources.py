@@ -98,7 +98,7 @@ def test_the_el_nino_sample_runs_month_by_month():
 
 
 def test_samples_without_their_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "arch.data.sp500", None)
+    monkeypatch.setitem(sys.modules, "arch", None)
     with pytest.raises(InputError, match=r'pip install "\.\[samples\]"'):
         read("sample:sp500")
 
