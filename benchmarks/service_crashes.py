@@ -56,8 +56,9 @@ def torment(launcher, broker, folder, kills, seed=0, *, shuffle=False):
     rng = random.Random(seed)
     messages = shifting((kills + 1) * STEPS_A_LIFE * ROWS_A_STEP, STREAMS, seed, every=170)
     size = ROWS_A_STEP * len(STREAMS)
-    sent = shuffled(messages, rng) if shuffle else messages
-    is_late = shuffle or isinstance(broker, OverlappingWriters)
+    is_table = isinstance(broker, OverlappingWriters)
+    sent = shuffled(messages, rng) if shuffle and not is_table else messages
+    is_late = shuffle or is_table
     # A stream's last five ticks lie within the lateness of its newest, and still wait.
     waiting = 5 * len(STREAMS) * is_late
     steps = [sent[start : start + size] for start in range(0, len(sent), size)]

@@ -83,8 +83,14 @@ class Database:
             statement = statement.where(_column(order[0]) >= self._bound(since))
         with self._connected() as connection:
             streaming = connection.execution_options(yield_per=CHUNK_ROWS)
-            with streaming.execute(statement) as result:
+            result = streaming.execute(statement)
+            try:
                 yield from result.partitions(CHUNK_ROWS)
+            except GeneratorExit:
+                if not self._file:  # hanging up needs no answer from a server that may be gone
+                    connection.invalidate()
+                result.close()
+                raise
 
     def count_before(self, column: str, value: Any) -> int:
         statement = sa.select(sa.func.count()).select_from(self._relation())

@@ -207,8 +207,12 @@ def test_a_refused_password_is_not_shown(postgres, password, message):
 
 
 def test_a_server_that_is_down_is_a_passing_failure(postgres):
+    postgres.run("CREATE TABLE many AS SELECT generate_series(1, 70000) AS n")
+    unfinished = database.Database(f"{postgres.address}?table=many").rows(["n"])
+    next(unfinished)
     postgres.stop()
     try:
+        unfinished.close()
         with pytest.raises(SourceError, match="Cannot reach"):
             read(f"{postgres.address}?table=t")
     finally:
