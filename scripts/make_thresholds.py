@@ -16,7 +16,7 @@ import numpy as np
 from shiftwatch.detectors.catalogue import DETECTORS
 
 TARGET = Path(__file__).resolve().parents[1] / "detectors" / "thresholds" / "tables.json"
-NAMES = ["mean", "variance", "self-normalized"]
+NAMES = ["mean", "variance", "self-normalized", "persistence"]
 ARLS = [50, 100, 200, 500, 1e3, 2e3, 5e3, 1e4, 2e4, 5e4, 1e5, 1e6, 1e7]
 ALARMS, OBSERVATIONS, BATCH = 3000, 100_000_000, 100_000
 

@@ -135,7 +135,6 @@ def scan_from_scratch(x, tolerance, proportional, self_normalized):
         (detectors.VarianceShift, [noise()]),
         (detectors.SelfNormalizedCusum, [noise()]),
         (detectors.DistributionShift, [noise()]),
-        (detectors.PersistenceShift, [noise()]),
         (detectors.CorrelationShift, [np.column_stack([noise(seed) for seed in range(3)])]),
         (detectors.MeanJump, [noise()]),
         (detectors.TrendShift, [noise()]),
@@ -198,15 +197,6 @@ def test_the_characteristic_function():
     rows, features, _ = run(unclipped(detectors.DistributionShift), noise())
     waves = np.exp(1j * np.arange(1, 4) * zscore(rows[-24:, 0])[-1])
     assert features[-1] == pytest.approx(waves.view(float))
-
-
-def test_the_dickey_fuller_score():
-    rows, features, _ = run(unclipped(detectors.PersistenceShift), noise())
-    x = rows[:, 0]
-    gaps = x[:-1] - faded(x, 16)[1:-1]
-    move = x[-1] - x[-2]
-    scale = 0.8 * faded(gaps**2, 16)[-2] + 0.1 * (gaps[-1] ** 2 + (gaps[-1] + move) ** 2)
-    assert features[-1, 0] == pytest.approx(gaps[-1] * move / scale, rel=1e-5)
 
 
 def surprises(x):

@@ -82,8 +82,7 @@ def test_the_other_detectors_find_their_alternatives(name):
         )
         for _ in range(runs)
     )
-    documented = 0.75 if name == "persistence" else 0.9
-    assert found >= binom.ppf(LEVEL, runs, documented)
+    assert found >= binom.ppf(LEVEL, runs, 0.9)
 
 
 @pytest.mark.parametrize("noise", ["iid", "ar.5", "t3"])
