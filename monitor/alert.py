@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.formats import json_value
+from shiftwatch.monitor.formats import Names, json_value
 
 Status = Literal["provisional", "confirmed", "retracted"]
 
@@ -27,6 +27,7 @@ FIELDS = (
     "ended_at",
     "return_period",
     "peak",
+    "members",
 )
 #: Return periods, in observations, from which an alert is notable, rare and extreme.
 _RARITIES = (1e4, 1e5, 1e6)
@@ -42,6 +43,7 @@ class Alert:
 
     `return_period` is how seldom the series would do this by chance, in observations, and `peak`
     the most extreme value of the event so far. Both are None in an alert stored in format 1.
+    `members` are the streams of a change that is common to a network, and else None.
     """
 
     id: str
@@ -61,6 +63,9 @@ class Alert:
     _is_fraction: bool
     return_period: float | None = None
     peak: float | None = None
+    members: tuple[str, ...] | None = None
+    #: What changed, where a network says so in its own words.
+    _words: str | None = None
     _ended: int | None = None
     #: The mean time between observations, for putting the return period into words.
     _seconds_each: float | None = None
@@ -89,10 +94,9 @@ class Alert:
         ended = None if self._ended is None else self._axis.iso(self._ended)
         times = {"detected_at": detected, "began_at": began, "began_between": between}
         times["ended_at"] = ended  # type: ignore[assignment]
-        return {
-            name: times[name] if name in times else json_value(getattr(self, name))
-            for name in FIELDS
-        }
+        row = {name: times[name] if name in times else getattr(self, name) for name in FIELDS}
+        row["members"] = self.members and Names(self.members)
+        return {name: json_value(value) for name, value in row.items()}
 
     def __str__(self) -> str:
         return "  ".join(phrases(self))
@@ -142,7 +146,7 @@ def phrases(alert: Alert) -> tuple[str, str, str, str, str]:
     status: str = alert.status
     if alert.pvalue is not None:
         status += " (p < 0.001)" if alert.pvalue < 0.001 else f" (p = {alert.pvalue:.2g})"
-    return detected, f"{alert.detector} {alert.direction}", change, start, status
+    return detected, f"{alert.detector} {alert.direction}", alert._words or change, start, status
 
 
 def to_state(alert: Alert) -> dict[str, Any]:
@@ -152,6 +156,7 @@ def to_state(alert: Alert) -> dict[str, Any]:
 
 def from_state(state: dict[str, Any]) -> Alert:
     rebuilt: dict[str, Any] = {
+        "members": tuple(state.get("members") or ()) or None,
         "_ticks": tuple(state["_ticks"]),
         "_axis": TimeAxis(**state["_axis"]),
     }

@@ -6,12 +6,18 @@ from datetime import UTC, datetime
 from html import escape
 
 
+class Names(list[str]):
+    """A list that is no interval."""
+
+
 def json_value(value: object) -> object:
     """JSON has no NaN and no infinity."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def csv_cell(value: object) -> object:
+    if isinstance(value, Names):
+        return csv_cell(";".join(value))
     if isinstance(value, list | tuple):
         # ISO 8601 writes an interval with a slash; a spreadsheet would read 3/5 as a date.
         return ("/" if isinstance(value[0], str) else "..").join(map(str, value))

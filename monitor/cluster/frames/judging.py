@@ -33,6 +33,7 @@ _COLUMNS = {
     **dict.fromkeys(("detected_index", "began_index"), "bigint"),
     **dict.fromkeys(("before", "after", "pvalue", "return_period", "peak"), "double"),
     **dict.fromkeys(("reason", "message"), "string"),
+    "members": "array<string>",
 }
 SCHEMA = ", ".join(f"{name} {kind}" for name, kind in _COLUMNS.items())
 

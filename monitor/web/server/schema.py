@@ -73,6 +73,7 @@ class Alert(BaseModel):
     )
     return_period: float | None = Field(description="How seldom chance does this, in observations.")
     peak: float | None = Field(description="The most extreme watched value so far.")
+    members: list[str] | None = Field(description="The streams of a change common to a network.")
 
 
 class Alerts(BaseModel):
