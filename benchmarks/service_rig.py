@@ -17,6 +17,8 @@ import unittest
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from signal import SIGTERM
+from urllib.request import urlopen
 
 import numpy as np
 
@@ -53,7 +55,10 @@ def shifting(count, streams=("a",), seed=0, every=300):
 
 
 class Webhook(ThreadingHTTPServer):
-    """Records what it accepts. `refusals` holds statuses with which to answer first."""
+    """Records what it accepts. `refusals` holds statuses with which to answer first.
+
+    After those, `judge` gives the status for a body.
+    """
 
     def __init__(self):
         hook = self
@@ -62,8 +67,9 @@ class Webhook(ThreadingHTTPServer):
             def do_POST(self):
                 with suppress(ValueError, OSError):  # its sender may be killed halfway
                     body = json.loads(self.rfile.read(int(self.headers["content-length"])))
-                    status = hook.refusals.pop(0) if hook.refusals else 200
+                    status = hook.refusals.pop(0) if hook.refusals else hook.judge(body)
                     if status == 200:
+                        hook.requests.append((self.path, self.headers["authorization"]))
                         hook.received.append((time.time(), body))
                     self.send_response(status)
                     self.send_header("content-length", "0")
@@ -73,7 +79,8 @@ class Webhook(ThreadingHTTPServer):
                 pass
 
         super().__init__((HOST, 0), Handler)
-        self.received, self.refusals = [], []
+        self.received, self.requests, self.refusals = [], [], []
+        self.judge = lambda body: 200
         self.url = f"http://{HOST}:{self.server_port}/hook"
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
@@ -264,6 +271,33 @@ class Mqtt(_Server):
             multiple([(topic, _payload(m), 1, retain) for m in messages], HOST, self.port)
 
 
+class Alertmanager(_Server):
+    """It routes each alert to `receiver` at once."""
+
+    def __init__(self, folder, receiver):
+        if not (program := shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")):
+            raise unittest.SkipTest("needs prometheus-alertmanager")
+        self.folder, self.port = folder, free_port()
+        config = {
+            "route": {
+                "receiver": "hook",
+                "group_by": ["..."],
+                "group_wait": "0s",
+                "group_interval": "1s",
+            },
+            "receivers": [{"name": "hook", "webhook_configs": [{"url": receiver}]}],
+        }
+        (Path(folder) / "alertmanager.yml").write_text(json.dumps(config))
+        self.command = [program, "--config.file=alertmanager.yml", "--storage.path=alertmanager"]
+        self.command += [f"--web.listen-address={HOST}:{self.port}", "--cluster.listen-address="]
+        self.address = f"alertmanager://{HOST}:{self.port}"
+        self.start()
+
+    def firing(self):
+        with urlopen(f"http://{HOST}:{self.port}/api/v2/alerts") as reply:
+            return {alert["labels"]["id"]: alert for alert in json.load(reply)}
+
+
 BROKERS = {"file": GrowingFile, "redis": Redis, "kafka": Kafka, "mqtt": Mqtt}
 
 
@@ -329,9 +363,17 @@ class Process:
         until(self.has_ended, "the process to end")
         return self.status
 
-    def stop(self, number=signal.SIGTERM):
+    def handles(self, number):
+        """Whether it has got far enough not to die of this signal. Only Linux says."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.partition("SigCgt:")[2].split()[0], 16) >> (number - 1) & 1
+
+    def signal(self, number):
         if not self.has_ended():
             os.kill(self.pid, number)
+
+    def stop(self, number=SIGTERM):
+        self.signal(number)
         return self.wait()
 
 

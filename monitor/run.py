@@ -26,6 +26,7 @@ from shiftwatch.monitor.options import (
 from shiftwatch.monitor.options.keywords import in_keywords, naming_keywords
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.relevance import checked_min_change, is_smaller
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline.inputs import require_count
@@ -82,7 +83,13 @@ def streams_of(run: Run) -> dict[str, StreamRun]:
 
 
 @spelled_out(OPTIONS)
-def replay(source: Any, *, jobs: int | None = None, **options: Unpack[Keywords]) -> Run:
+def replay(
+    source: Any,
+    *,
+    jobs: int | None = None,
+    min_change: float | str = 0,
+    **options: Unpack[Keywords],
+) -> Run:
     """Report what `shiftwatch watch` would have, had it seen the series as it came.
 
     `source` is a path, a source such as "sample:nile", a list, an array, or an object of pandas,
@@ -97,9 +104,15 @@ def replay(source: Any, *, jobs: int | None = None, **options: Unpack[Keywords])
         require_count("jobs", jobs, 1)
     with naming_keywords():
         settings = Settings.parse(**chosen(options, WATCHING))
+        least = checked_min_change(min_change)
         reading = read_source(source, settings.reading(Options.of(**chosen(options, LAYOUT))))
         run = replay_reading(reading, settings, keep_series=True, jobs=jobs)
-    return replace(run, notes=list(map(in_keywords, run.notes)))
+    return replace(without_minor_alerts(run, least), notes=list(map(in_keywords, run.notes)))
+
+
+def without_minor_alerts(run: Run, min_change: float) -> Run:
+    """The charts keep them, as those of `watch` do."""
+    return replace(run, alerts=[a for a in run.alerts if not is_smaller(a, min_change)])
 
 
 def replay_reading(

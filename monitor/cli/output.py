@@ -22,6 +22,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
+def print_records(
+    fields: Sequence[str], rows: Iterable[Mapping[str, object]], output_format: OutputFormat
+) -> None:
+    if output_format is OutputFormat.TABLE:
+        print_table(fields, (["" if r[f] is None else str(r[f]) for f in fields] for r in rows))
+    else:
+        RowWriter(output_format, fields).write(rows)
+
+
 class RowWriter:
     """Prints records as JSON Lines or CSV, as they come."""
 

@@ -13,6 +13,7 @@ from shiftwatch.monitor.cli.commands.read import read
 from shiftwatch.monitor.cli.commands.replay import replay
 from shiftwatch.monitor.cli.commands.segment import segment
 from shiftwatch.monitor.cli.commands.serve import serve
+from shiftwatch.monitor.cli.commands.streams import streams
 from shiftwatch.monitor.cli.commands.test import test
 from shiftwatch.monitor.cli.commands.watch import watch
 from shiftwatch.monitor.cli.failures import exit_status_of
@@ -34,6 +35,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "power": power,
     "read": read,
     "alerts": alerts,
+    "streams": streams,
     "serve": serve,
 }
 for name, command in _COMMANDS.items():

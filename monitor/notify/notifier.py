@@ -15,6 +15,6 @@ class Notifier:
     #: News from this many streams at once is sent as one digest; 0 for never.
     digest: int = 10
 
-    def wants(self, status: Status, *, was_told: bool) -> bool:
-        """Whoever has heard of an alert hears how it ends, and nobody else hears a retraction."""
-        return was_told or status in ("confirmed", self.notify_on)
+    def wants(self, status: Status) -> bool:
+        """Whether this status is one in which it first hears of an alert."""
+        return status in ("confirmed", self.notify_on)

@@ -10,53 +10,92 @@ from shiftwatch.monitor.notify.events import Event
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.notify.sender import Sender
+from shiftwatch.monitor.relevance import SPANS, is_major_update, is_smaller
 from shiftwatch.monitor.store.writer import Store
 
 log = logging.getLogger("shiftwatch")
 
 
 class Outbox:
-    def __init__(self, notifiers: Sequence[Notifier], store: Store, secrets: Secrets) -> None:
-        self._store = store
-        self._senders = {notifier.name: Sender(notifier, store, secrets) for notifier in notifiers}
+    """Call the methods that add events inside a transaction, and `dispatch` after it."""
+
+    def __init__(self, store: Store, secrets: Secrets) -> None:
+        self._store, self._secrets = store, secrets
+        self._senders: dict[str, Sender] = {}
         self._addressed: set[str] = set()
 
-    def start(self) -> None:
+    def configure(self, notifiers: Sequence[Notifier]) -> None:
+        """Send to these from now on."""
+        names = [notifier.name for notifier in notifiers]
         with self._store.transaction():
-            orphans = self._store.enrol_notifiers(self._senders)
+            orphans = self._store.deliveries.enrol(names)
         for name, count in orphans.items():
             log.warning(f"{count:,} notifications wait for {name}, which is no longer a notifier")
-        for sender in self._senders.values():
-            sender.start()
+        for name in self._senders.keys() - names:
+            self._senders.pop(name).close()
+        for notifier in notifiers:
+            if sender := self._senders.get(notifier.name):
+                sender.configure(notifier)
+            else:
+                sender = self._senders[notifier.name] = Sender(notifier, self._store, self._secrets)
+                sender.start()
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._senders)
 
     def add(self, event: Event, names: Collection[str]) -> None:
-        """Call this inside a transaction, and `dispatch` after it."""
         for name in names:
-            self._store.enqueue(name, event)
-        self._addressed.update(names)
+            if name in self._senders:
+                self._store.deliveries.enqueue(name, event)
+                self._addressed.add(name)
 
-    def add_alert(self, alert: Alert, names: Collection[str], *, is_history: bool) -> None:
-        """Store a change to an alert, with its notifications."""
-        known = self._store.saved_alert(alert.id)
-        told, is_news = (
-            (known.told, known.is_news or not is_history) if known else ([], not is_history)
-        )
-        if known and known.alert.to_dict() == alert.to_dict():
-            return
+    def add_alert(
+        self, alert: Alert, names: Collection[str], *, is_history: bool, min_change: float = 0.0
+    ) -> bool:
+        """Store a change to an alert, with its notifications. Whether it is large enough to show.
+
+        Those who have been told of an alert hear how it goes on, even while its stream is muted.
+        """
+        store, known = self._store, self._store.saved_alert(alert.id)
+        before, told = (known.alert, known.told) if known else (None, [])
+        is_news = not is_history or bool(known and known.is_news)
+        is_minor = is_smaller(alert, min_change) and (known is None or known.is_minor)
+        if before and before.to_dict() == alert.to_dict():
+            return not is_minor
         # A stream that starts again meets alerts that it has had before, and may settle them.
-        if known and is_history and _stage(alert) <= _stage(known.alert):
-            if _stage(alert) == _stage(known.alert):
-                self._store.save_alert(alert, told, is_news=is_news)
-            return
-        names = [
-            name
-            for name in dict.fromkeys([*(names if is_news else ()), *told])
-            if name in self._senders
-            and self._senders[name].notifier.wants(alert.status, was_told=name in told)
-        ]
-        self._store.save_alert(alert, {*told, *names}, is_news=is_news)
-        if names:
-            self.add(events.of_alert(alert), names)
+        if before and is_history and _stage(alert) <= _stage(before):
+            if _stage(alert) == _stage(before):
+                store.save_alert(alert, told, is_news=is_news, is_minor=is_minor)
+            return not is_minor
+        hearers = [name for name in told if self._cares(name, before, alert)]
+        is_fresh = not known or known.is_minor or is_major_update(known.alert, alert)
+        if is_news and is_fresh and not is_minor and not store.is_muted(alert.stream):
+            hearers += [
+                name
+                for name in names
+                if name not in told and self._senders[name].notifier.wants(alert.status)
+            ]
+        store.save_alert(alert, {*told, *hearers}, is_news=is_news, is_minor=is_minor)
+        if hearers:
+            self.add(events.of_alert(alert), hearers)
+        return not is_minor
+
+    def withdraw(self, streams: Sequence[str]) -> None:
+        """Close these streams' incidents, since nothing else now will."""
+        on_call = [name for name, s in self._senders.items() if s.channel.audience == "on-call"]
+        if streams:
+            self.add(events.of_withdrawal(streams), on_call)
+
+    def _cares(self, name: str, before: Alert | None, alert: Alert) -> bool:
+        if (sender := self._senders.get(name)) is None:
+            return False
+        audience = sender.channel.audience
+        if before is None or audience == "programs" or is_major_update(before, alert):
+            return True
+        # A shock ends at once, and a regime in another break, of which people hear anyway.
+        has_ended = (ended_tick(before) is None) != (ended_tick(alert) is None)
+        return has_ended and (audience == "on-call" or alert.detector in SPANS)
 
     def dispatch(self) -> None:
         while self._addressed:

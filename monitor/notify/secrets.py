@@ -21,6 +21,9 @@ class Secrets:
         for secret in secrets_in(address):
             self.add(secret)
 
+    def include(self, other: "Secrets") -> None:
+        self._known = sorted({*self._known, *other._known}, key=len, reverse=True)
+
     def hide(self, text: str) -> str:
         for secret in self._known:
             text = text.replace(secret, "***")

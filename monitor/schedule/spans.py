@@ -3,6 +3,7 @@
 import time
 from datetime import UTC, datetime
 
+from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations
 
 FORMS = "a date such as 2008 or 2008-09-15, an ISO 8601 time, or a duration back from now (7d)"
@@ -28,3 +29,16 @@ def span(text: str) -> tuple[float, float]:
         raise ValueError(f"give {FORMS}") from None
     seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     return seconds, seconds + 1e-6
+
+
+def seconds_of(option: str, text: str) -> float:
+    if (seconds := durations.seconds(text)) is None:
+        raise SettingsError(
+            f"{option} is {text!r}; give a duration such as 30s or 6h ({durations.UNITS_HINT})."
+        )
+    return seconds
+
+
+def from_now(option: str, text: str) -> float:
+    """The moment at which this long will have passed, or a century."""
+    return time.time() + min(seconds_of(option, text), 100 * durations.YEAR)

@@ -1,15 +1,21 @@
-"""`watch --check`: what a plan would do, found without reading a source or touching the state."""
+"""`watch --check`: what a plan would do, found without reading a source or changing the state."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from shiftwatch.connectors import SourceError
 from shiftwatch.connectors.files.locate import is_pattern, local_path
+from shiftwatch.connectors.wording import counted, listed
 from shiftwatch.monitor.notify import events
-from shiftwatch.monitor.notify.channels import SendError, channel_for
-from shiftwatch.monitor.service.plan import Plan
+from shiftwatch.monitor.notify.channel import SendError
+from shiftwatch.monitor.notify.channels import channel_for
+from shiftwatch.monitor.service.plan import Plan, Watch
+from shiftwatch.monitor.store import schema
+from shiftwatch.monitor.store.enrolment import Enrolment, settings_from
+from shiftwatch.monitor.store.reader import StoreReader
 
 
-def check(plan: Plan, *, send_test: bool) -> Iterator[str]:
+def check(plan: Plan, *, send_test: bool, most_streams: int) -> Iterator[str]:
     """Lines for the user. Raises at the end if a test message could not be sent."""
     for watch in plan.watches:
         watch.open(None).close()
@@ -22,6 +28,8 @@ def check(plan: Plan, *, send_test: bool) -> Iterator[str]:
         if is_file and not (watch.folder / local_path(watch.address)).exists():
             line += f"; {watch.label} does not exist yet"
         yield line
+    if plan.state and plan.state.is_file():
+        yield from _effects(plan, plan.state, most_streams)
     failures = []
     for notifier in plan.notifiers:
         channel = channel_for(notifier)
@@ -35,3 +43,49 @@ def check(plan: Plan, *, send_test: bool) -> Iterator[str]:
     if failures:
         raise SourceError(f"a test message could not be sent. {'; '.join(failures)}.")
     yield f"No fault found. State is kept in {plan.state or 'a temporary file'}."
+
+
+def _effects(plan: Plan, state: Path, most_streams: int) -> Iterator[str]:
+    if not state.stat().st_size:
+        yield f"{state} is empty (0 bytes), so every stream will start afresh."
+        return
+    reader = StoreReader(state)
+    known = reader.enrolments()
+    yield f"What this will do to {state}:"
+    if (version := reader.format()) < schema.VERSION:
+        yield (
+            f"  It goes from format {version} to {schema.VERSION}, which earlier releases cannot "
+            "open. Back it up first."
+        )
+    for watch in plan.watches:
+        effect = _effect(watch, known.pop(watch.key, None), watch.max_streams or most_streams)
+        yield f"  {watch.name or watch.label}: {effect}."
+    for gone in known.values():
+        if gone.is_watched:
+            streams = counted(len(gone.streams), "stream")
+            yield f"  {gone.label}: no longer watched; its {streams} will be kept as silent."
+    names = {notifier.name for notifier in plan.notifiers}
+    for notifier in reader.notifiers():
+        if notifier.waiting and notifier.name not in names:
+            waiting = counted(notifier.waiting, "notification")
+            yield f"  {notifier.name}: no longer a notifier, so {waiting} will stay unsent."
+
+
+def _effect(watch: Watch, known: Enrolment | None, most_streams: int) -> str:
+    if known is None:
+        return "new; it learns from what its source holds"
+    if not watch.can_resume(known):
+        return (
+            f"is read otherwise, so {listed(known.streams) or 'it'} will start again from what "
+            "the source holds"
+        )
+    parts = [f"goes on where it was, with {counted(len(known.streams), 'stream')}"]
+    if changed := [
+        name
+        for name, stored in known.streams.items()
+        if settings_from(stored) != watch.for_stream(name).settings
+    ]:
+        parts.append(f"{listed(changed)} will relearn from stored observations, as settings differ")
+    if (surplus := len(known.streams) - most_streams) > 0:
+        parts.append(f"{surplus:,} will not be watched, as max_streams is {most_streams:,}")
+    return "; ".join(parts)

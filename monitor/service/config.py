@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
@@ -20,8 +21,10 @@ from shiftwatch.monitor.notify.channels import channel_for
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.options import LAYOUT, OPTIONS, WATCHING
+from shiftwatch.monitor.relevance import checked_min_change
 from shiftwatch.monitor.schedule import durations
-from shiftwatch.monitor.service.plan import Group, Plan, Watch, new_secrets, seconds_of
+from shiftwatch.monitor.schedule.spans import seconds_of
+from shiftwatch.monitor.service.plan import Group, Plan, Watch, new_secrets
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.writer import Retention
 
@@ -36,16 +39,29 @@ _DECLARED: dict[str, Any] = {name: (own.in_toml | None, None) for name, own in O
 _Options: Any = create_model("_Options", __base__=_Table, **_DECLARED)
 
 
-class _Defaults(_Options):  # type: ignore[misc]
-    every: str | None = None
+#: The others say how the source is read, and so hold for all of its streams.
+_BY_KEY = ("detect", "false_alarm", "transform", "season", "recalibrate", "seed")
+
+
+class _Delivery(_Table):
     silence: str = "auto"
     notify: str | list[str] | None = None
+    min_change: int | float | str = 0
+
+
+_Key: Any = create_model("_Key", __base__=_Delivery, **{name: _DECLARED[name] for name in _BY_KEY})
+
+
+class _Defaults(_Options, _Delivery):  # type: ignore[misc]
+    every: str | None = None
     group: str | None = None
+    max_streams: int | None = Field(default=None, ge=1)
 
 
 class _Stream(_Defaults):
     source: str = Field(min_length=1)
     name: str | None = Field(None, min_length=1)
+    keys: dict[str, _Key] = Field(default_factory=dict)
 
 
 class _Notifier(_Table):
@@ -111,7 +127,7 @@ class _Planner:
         notifiers = [self._notifier(name, table) for name, table in config.notifiers.items()]
         watches: dict[str, Watch] = {}
         for index, stream in enumerate(self._streams):
-            watch = self._watch(index, stream)
+            watch = self._entry(index, stream)
             if watch.key in watches:
                 with self._blaming(f"streams[{index + 1}].{'name' if watch.name else 'source'}"):
                     raise SettingsError("an earlier entry has the same; give each its own name.")
@@ -129,13 +145,21 @@ class _Planner:
             channel_for(notifier)
         return notifier
 
-    def _watch(self, index: int, stream: _Stream) -> Watch:
-        own = self._config.streams[index].model_fields_set
+    def _entry(self, index: int, stream: _Stream) -> Watch:
+        entry = f"streams[{index + 1}]"
+        places = dict.fromkeys(self._config.streams[index].model_fields_set, entry)
+        watch, keys = self._watch(stream, places), []
+        for pattern, table in stream.keys.items():
+            given = table.model_dump(exclude_unset=True)
+            more = dict.fromkeys(given, f"{entry}.keys.{pattern}")
+            keys.append((pattern, self._watch(stream.model_copy(update=given), places | more)))
+        return replace(watch, keys=tuple(keys))
+
+    def _watch(self, stream: _Stream, places: dict[str, str]) -> Watch:
+        """`places` has the table in which each key is set, unless that is the defaults."""
 
         def key(name: str) -> Any:
-            return self._blaming(
-                f"streams[{index + 1}].{name}" if name in own else f"defaults.{name}"
-            )
+            return self._blaming(f"{places.get(name, 'defaults')}.{name}")
 
         given = stream.model_dump(include=set(WATCHING), exclude_none=True)
         if fault := _fault_in(given):
@@ -149,7 +173,7 @@ class _Planner:
         if stream.group is not None:
             with key("group"):
                 _require(stream.group, self._config.groups, "group")
-            if "false_alarm" in own:
+            if "false_alarm" in places:
                 with key("false_alarm"):
                     raise SettingsError(f"the group {stream.group} sets the budget; remove one.")
             group, given["false_alarm"] = self._share(stream.group)
@@ -164,6 +188,8 @@ class _Planner:
             named = {"auto": None, "never": math.inf}
             text = stream.silence
             silence = named[text] if text in named else seconds_of("silence", text)
+        with key("min_change"):
+            min_change = checked_min_change(stream.min_change)
         with key("source"):
             watch = Watch(
                 address=self._expanded(stream.source),
@@ -176,6 +202,8 @@ class _Planner:
                 silence=silence,
                 group=group,
                 folder=self._path.parent,
+                min_change=min_change,
+                max_streams=stream.max_streams,
             )
             self._secrets.add_those_in(watch.address)
             watch.open(None).close()
@@ -231,9 +259,12 @@ def _complaint(error: ValidationError) -> str:
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     path = fault["loc"]
     depth = 3 if path[0] in ("streams", "notifiers", "groups") else 2 if path[0] in _TABLES else 1
+    is_by_key = path[0] == "streams" and len(path) > 3 and path[2] == "keys"
+    depth += 2 * is_by_key
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path[:depth])[1:]
     if fault["type"] == "extra_forbidden":
-        known = list((_TABLES[path[0]] if len(path) > 1 else _Config).model_fields)
+        table = _Key if is_by_key else _TABLES[path[0]] if len(path) > 1 else _Config
+        known = list(table.model_fields)
         close = get_close_matches(str(path[-1]), known, n=1)
         advice = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
         return f"{key}: there is no such key. {advice}"

@@ -12,6 +12,9 @@ from shiftwatch.monitor.store.writer import SavedStream
 class Engine(ABC):
     """Only the service's own thread calls these, and all of them within `running`."""
 
+    #: The `max_streams` of a source that is given none.
+    most_streams: int
+
     @abstractmethod
     def running(self, wake: Callable[[], None]) -> AbstractContextManager[None]:
         """Any thread may call `wake` when there is new work, which ends the service's wait."""
@@ -22,7 +25,7 @@ class Engine(ABC):
 
     @abstractmethod
     def drop(self, stream: LiveStream) -> None:
-        """The stream has failed, and will get no more turns."""
+        """The stream will get no more turns."""
 
     @abstractmethod
     def exchange(self) -> list[LiveStream]:

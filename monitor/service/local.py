@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from shiftwatch.detectors import StateError
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.outcome import Outcome
@@ -31,6 +32,8 @@ _OBSERVATIONS_A_TURN = 4096
 
 
 class LocalEngine(Engine):
+    most_streams = defaults.MAX_STREAMS
+
     def __init__(self, store: Store) -> None:
         with store.transaction():
             if store.checkpoint() is not None and store.has_judged():
@@ -131,7 +134,7 @@ class LocalStream(LiveStream):
     def save(self) -> None:
         """Take a snapshot, unless that would mean waiting for a bootstrap."""
         running = self.pipeline.recalibration.running
-        if running is None or running.done() or self._has_adopted:
+        if not self._outcomes and (running is None or running.done() or self._has_adopted):
             self._has_adopted = False
             self._store.save_snapshot(self.id, self.observations, saving.dump(self.pipeline))
             self._store.set_preparation(self.id, self.pipeline.describe())

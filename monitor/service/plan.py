@@ -6,9 +6,10 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from fnmatch import fnmatchcase
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from shiftwatch.connectors.live.address import without_secrets
 from shiftwatch.connectors.live.opening import open_source
@@ -20,7 +21,7 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.order.source import OrderedSource
-from shiftwatch.monitor.schedule import durations
+from shiftwatch.monitor.schedule.spans import seconds_of
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.enrolment import Enrolment
 from shiftwatch.monitor.store.writer import Retention
@@ -53,6 +54,23 @@ class Watch:
     group: Group | None = None
     #: Where a relative path starts. It is no part of the source's identity, so folders can move.
     folder: Path = Path()
+    min_change: float = 0.0
+    #: None for the engine's own limit.
+    max_streams: int | None = None
+    #: Patterns for its streams' names, each with how those are watched instead.
+    keys: tuple[tuple[str, "Watch"], ...] = ()
+
+    def for_stream(self, name: str) -> "Watch":
+        """The first pattern that fits counts. It need not have the source's own name in it."""
+        forms = {name, name.removeprefix(f"{self.name}/") if self.name else name}
+        for pattern, watch in self.keys:
+            if pattern in forms or any(fnmatchcase(form, pattern) for form in forms):
+                return watch
+        return self
+
+    def also_notifying(self, names: tuple[str, ...]) -> "Watch":
+        keys = tuple((pattern, watch.also_notifying(names)) for pattern, watch in self.keys)
+        return replace(self, notifiers=self.notifiers + names, keys=keys)
 
     @cached_property
     def key(self) -> str:
@@ -130,12 +148,12 @@ class Plan:
         for url in urls:
             self.secrets.add(url)
         names = tuple(notifier.name for notifier in extra)
-        watches = [replace(watch, notifiers=watch.notifiers + names) for watch in self.watches]
+        watches = [watch.also_notifying(names) for watch in self.watches]
         return replace(self, watches=watches, notifiers=self.notifiers + extra)
 
 
 def plan_of(
-    sources: Sequence[str], options: Options, settings: Settings, every: str | None
+    sources: Sequence[str], options: Options, settings: Settings, every: str | None, **more: Any
 ) -> Plan:
     """For sources on the command line. Among several, a file's streams bear its name."""
     secrets, watches = new_secrets(), []
@@ -143,7 +161,7 @@ def plan_of(
     stems = Counter(Path(source).stem for source in set(sources))
     for source in dict.fromkeys(sources):
         secrets.add_those_in(source)
-        watch = Watch(source, without_secrets(source), options, settings, every=pause)
+        watch = Watch(source, without_secrets(source), options, settings, every=pause, **more)
         if len(sources) > 1 and watch.is_path:
             stem = Path(source).stem
             watch = replace(
@@ -157,14 +175,6 @@ def new_secrets() -> Secrets:
     secrets = Secrets()
     secrets.add(os.environ.get("FRED_API_KEY", ""))
     return secrets
-
-
-def seconds_of(option: str, text: str) -> float:
-    if (seconds := durations.seconds(text)) is None:
-        raise SettingsError(
-            f"{option} is {text!r}; give a duration such as 30s or 6h ({durations.UNITS_HINT})."
-        )
-    return seconds
 
 
 def _digest(value: object) -> str:

@@ -2,7 +2,8 @@
 
 import random
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -38,11 +39,15 @@ class Poller:
         *,
         once: bool,
         is_durable: bool,
+        retired: Sequence[Position] = (),
     ) -> None:
         self._watch, self._position, self._hand_over = watch, position, hand_over
         self._once, self._is_durable = once, is_durable
-        self._source: Source | None = watch.open(position)
-        self.pause = watch.every or self._source.pause
+        self._retired = retired if position is None else ()
+        self._source: Source | None = self._open()
+        self.pause, self.is_pipe = watch.every or self._source.pause, self._source.will_finish
+        #: Streams to forget, until a poll that has done so is stored.
+        self._forgotten: deque[Collection[str]] = deque()
         self._stored, self._has_room = threading.Event(), threading.Event()
         self._has_room.set()
         self._stopping = threading.Event()
@@ -53,6 +58,10 @@ class Poller:
         """The last report has been committed, unless `stop` has turned it down."""
         self._is_stored = not self._stopping.is_set()
         self._stored.set()
+
+    def forget(self, names: Collection[str]) -> None:
+        """The source need keep nothing more for these streams."""
+        self._forgotten.append(names)
 
     def set_room(self, has_room: bool) -> None:
         (self._has_room.set if has_room else self._has_room.clear)()
@@ -74,14 +83,17 @@ class Poller:
         failures, error, was_current = 0, None, None
         while self._has_room.wait() and not self._stopping.is_set():
             try:
-                source = self._source = self._source or self._watch.open(self._position)
-                delivery = self._poll(source)
-                has_news = delivery.position is not None or delivery.notes or delivery.rejections
-                if has_news or delivery.is_current != was_current:
+                source = self._source = self._source or self._open()
+                forgotten = list(self._forgotten)
+                delivery = self._poll(source, forgotten)
+                is_said = delivery.notes or delivery.rejections or delivery.gaps
+                if delivery.position is not None or is_said or delivery.is_current != was_current:
                     if not self._store(Report(delivery, source.lone_stream, error)):
                         return
                     if delivery.position is not None:
                         self._position = delivery.position
+                for _ in forgotten:
+                    self._forgotten.popleft()
                 source.acknowledge()
             except Exception as fault:  # of a client library too, which knows no bounds
                 failures, error, was_current = failures + 1, fault, None
@@ -92,6 +104,9 @@ class Poller:
                     return
                 self._stopping.wait(wait)
                 continue
+            if self._forgotten and delivery.is_current and not was_current:
+                was_current = True
+                continue  # so that a position without them is stored before a pause or the end
             was_current = delivery.is_current
             is_last = source.finished or (self._once and was_current and not source.will_finish)
             if error or is_last:
@@ -102,7 +117,19 @@ class Poller:
             if was_current:
                 self._stopping.wait(self.pause)
 
-    def _poll(self, source: Source) -> Delivery:
+    def _open(self) -> Source:
+        source = self._watch.open(self._position)
+        if self._position is None:
+            source.inherit(self._retired)
+        return source
+
+    def _poll(self, source: Source, forgotten: list[Collection[str]]) -> Delivery:
+        def is_meant(given: str) -> bool:
+            name = self._watch.stream_name(given, source.lone_stream)
+            return any(name in names for names in forgotten)
+
+        if forgotten:
+            source.forget(is_meant)
         # With a state file there is always a later look, which may find the last line finished.
         return source.poll(final=self._once and not self._is_durable)
 

@@ -1,5 +1,7 @@
 """When a stream has been quiet for too long, judged by its own habits."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from shiftwatch.monitor.schedule.durations import DAY
@@ -10,6 +12,15 @@ _FEWEST_GAPS = 5
 _WEEK = 7 * DAY
 #: The epoch fell on a Thursday.
 _SINCE_MONDAY = 3 * DAY
+
+
+class Silence(IntEnum):
+    """State files keep these numbers."""
+
+    NONE = 0
+    TOLD = 1
+    #: The stream was muted, so no notifier has heard of it.
+    UNTOLD = 2
 
 
 def is_overdue(times: Floats, arrived_at: float, now: float, pause: float) -> bool:

@@ -18,6 +18,7 @@ from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.service import silence
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.refusals import refusals
+from shiftwatch.monitor.service.rejected_share import RejectedShare
 from shiftwatch.monitor.store.writer import SavedStream, Store
 from shiftwatch.offline.inputs import Floats, Integers
 
@@ -37,6 +38,8 @@ class Progress:
     observations: int
     state: str
     last_tick: int
+    #: The mean of the latest steps in time, in ticks.
+    step: float
     sparkline: Floats
     #: Empty unless it is news, or was asked for.
     preparation: list[str]
@@ -46,7 +49,11 @@ class Progress:
         ticks, rows = pipeline.history.last(_SPARKLINE)
         describe |= any(outcome.newly_prepared for outcome in outcomes)
         preparation = pipeline.describe() if describe else []
-        latest = int(ticks[-1]), rows[:, 0].copy()
+        latest = (
+            int(ticks[-1]),
+            float(ticks[-1] - ticks[0]) / max(len(ticks) - 1, 1),
+            rows[:, 0].copy(),
+        )
         return cls(outcomes, pipeline.observations, pipeline.state, *latest, preparation)
 
 
@@ -59,7 +66,9 @@ class LiveStream(ABC):
                 saved.name, saved.axis, watch.settings
             )  # refuses lengths that do not fit its times
         self.id, self.name, self.axis, self.watch = saved.id, saved.name, saved.axis, watch
-        self.history, self.is_silent = saved.history, bool(saved.silent)
+        self.history, self.silence = saved.history, silence.Silence(saved.silent)
+        self.rejected = RejectedShare(saved.rejected_share, saved.rejecting)
+        self.is_dropped = False
         self._settings_stored, self._news_after = saved.settings, saved.news_after
         self.arrived_at = saved.arrived_at
         self._store, self._width = store, 1 + len(watch.settings.regressors)
@@ -170,6 +179,7 @@ class LiveStream(ABC):
             progress.state,
             tick,
             self.arrived_at,
+            progress.step / rate if (rate := self.axis.ticks_per_second) else None,
             progress.sparkline,
         )
         # Streams that arrive in step would otherwise all be saved in the same commit.

@@ -44,6 +44,8 @@ def damaged(path: Path, detail: str) -> StoreError:
 def open_existing(path: Path, *, write: bool = False) -> sqlite3.Connection:
     if not path.is_file():
         raise SettingsError(f"there is no state file {path}; `watch --state` makes one.")
+    if not path.stat().st_size:
+        raise damaged(path, "it is empty")
     connection = _connect(path, "rw" if write else "ro")
     try:
         _check_format(connection, path)

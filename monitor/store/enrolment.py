@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import sys
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,18 +10,29 @@ from shiftwatch.monitor.settings import Settings
 
 
 class Enrolment(NamedTuple):
+    label: str
     fingerprint: str
-    #: The settings of one of its streams as they were stored, if it has any.
-    settings: dict[str, Any] | None
+    is_watched: bool
+    #: By stream, the settings under which it was last judged, as they are stored.
+    streams: dict[str, str]
+
+    @property
+    def settings(self) -> dict[str, Any] | None:
+        """Those of one of its streams, if it has any."""
+        return next(map(json.loads, self.streams.values()), None)
 
 
-def enrolment_of(connection: sqlite3.Connection, key: str) -> Enrolment | None:
-    row = connection.execute(
-        "SELECT fingerprint, (SELECT settings FROM streams WHERE source = key) FROM sources "
-        "WHERE key = ?",
-        (key,),
-    ).fetchone()
-    return Enrolment(row[0], json.loads(row[1] or "null")) if row else None
+def enrolments_of(connection: sqlite3.Connection) -> dict[str, Enrolment]:
+    """By the source's key."""
+    found = {
+        key: Enrolment(label, fingerprint, bool(watched), {})
+        for key, label, fingerprint, watched in connection.execute(
+            "SELECT key, label, fingerprint, watched FROM sources"
+        )
+    }
+    for key, name, settings in connection.execute("SELECT source, name, settings FROM streams"):
+        found[key].streams[name] = sys.intern(settings)
+    return found
 
 
 @lru_cache(maxsize=256)

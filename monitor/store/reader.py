@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,25 +14,37 @@ import numpy as np
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import from_state
 from shiftwatch.monitor.pipeline.outcome import Calibration
+from shiftwatch.monitor.schedule.durations import DAY, YEAR
 from shiftwatch.monitor.store import runs, schema
 from shiftwatch.monitor.store.database import explained, open_existing
+from shiftwatch.monitor.store.enrolment import Enrolment, enrolments_of
+from shiftwatch.monitor.store.filters import alert_filter
 from shiftwatch.monitor.store.records import (
     Health,
     NotifierSummary,
     SourceSummary,
     StoredAlert,
+    StoredGap,
+    StoredRefusal,
     StoredRejection,
     StoredSeries,
     StreamSummary,
 )
+from shiftwatch.monitor.store.troubles import troubles_of
 
 #: The service beats every second or two.
 STALLED_SECONDS = 30.0
+#: A series has ended once its last time is this many steps old, and older than any feed's delay.
+_STALE_STEPS, _STALE_SECONDS = 4, 30 * DAY
 
 _SUMMARIES = """
 SELECT streams.*, label, watched, sources.problem AS source_problem,
-       alert, updated_at, acknowledged_at, note
-FROM sources LEFT JOIN streams ON source = key
+       alert, updated_at, acknowledged_at, note, unseen, highest
+FROM sources LEFT JOIN streams ON source = key AND request IS NOT 'remove'
+LEFT JOIN (
+    SELECT stream AS owner, count() AS unseen, max(importance) AS highest FROM alerts
+    WHERE status = 'confirmed' AND acknowledged_at IS NULL AND NOT is_minor GROUP BY 1
+) ON owner = name
 LEFT JOIN alerts ON number = (
     SELECT max(number) FROM alerts WHERE stream = name AND status != 'retracted'
 )
@@ -92,24 +104,30 @@ class StoreReader:
         )
 
     def alerts(
-        self, *, limit: int | None = None, offset: int = 0, **only: Any
+        self, *, limit: int | None = None, offset: int = 0, by_importance: bool = False, **only: Any
     ) -> list[StoredAlert]:
-        """Alerts in their last status, the latest detected first. See `_filter` for `only`."""
-        where, values = _filter(**only)
+        """Alerts in their last status, the latest detected first. `only` is for `alert_filter`."""
+        where, values = alert_filter(**only)
+        order = "importance DESC, " * by_importance + "moment DESC, number DESC"
         with self._view() as view:
             rows = view.execute(
-                f"SELECT * FROM alerts WHERE {where} ORDER BY moment DESC, number DESC "
-                "LIMIT ? OFFSET ?",
+                f"SELECT * FROM alerts WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?",
                 (*values, -1 if limit is None else limit, offset),
             )
             return [_stored(row) for row in rows]
 
     def count_alerts(self, **only: Any) -> int:
-        where, values = _filter(**only)
+        where, values = alert_filter(**only)
         with self._view() as view:
             return int(
                 view.execute(f"SELECT count() FROM alerts WHERE {where}", values).fetchone()[0]
             )
+
+    def last_update(self) -> float | None:
+        """When an alert was last raised or changed."""
+        with self._view() as view:
+            latest: float | None = view.execute("SELECT max(updated_at) FROM alerts").fetchone()[0]
+        return latest
 
     def alert_totals(self) -> dict[tuple[str, str, str], int]:
         """The number of alerts by stream, detector and status."""
@@ -122,46 +140,69 @@ class StoreReader:
             row = view.execute("SELECT * FROM alerts WHERE id = ?", (alert_id,)).fetchone()
         return _stored(row) if row else None
 
-    def acknowledge(self, alert_id: str, note: str = "") -> StoredAlert | None:
-        """Mark an alert as seen; None if there is no such alert. This is the only write."""
-        with explained(self.path), closing(open_existing(self.path, write=True)) as connection:
-            connection.execute(
-                "UPDATE alerts SET acknowledged_at = ?, note = ? WHERE id = ?",
-                (time.time(), note, alert_id),
-            )
-        return self.alert(alert_id)
-
     def sources(self) -> list[SourceSummary]:
-        query = "SELECT label, problem, rejected FROM sources WHERE watched ORDER BY label"
+        query = """
+            SELECT label, problem, rejected, gaps, lost, held FROM sources WHERE watched
+            ORDER BY label
+        """
         with self._view() as view:
             return [SourceSummary(*row) for row in view.execute(query)]
 
     def notifiers(self) -> list[NotifierSummary]:
+        """Those in use, and those for which something still waits."""
         query = """
-            SELECT name, sent, (SELECT count() FROM outbox WHERE notifier = name), failures, problem
-            FROM notifiers ORDER BY name
+            SELECT name, sent, count(number) AS waiting, failures, problem,
+                   (SELECT count() FROM refused WHERE refused.notifier = name) AS refused,
+                   dropped, min(queued_at), in_use
+            FROM notifiers LEFT JOIN outbox ON notifier = name
+            GROUP BY name HAVING in_use OR waiting OR refused ORDER BY name
         """
         with self._view() as view:
             return [NotifierSummary(*row) for row in view.execute(query)]
 
     def rejections(self) -> list[StoredRejection]:
         """The latest messages that were kept aside, oldest first."""
-        query = (
-            "SELECT source, stream, rejected_at, reason, message FROM rejections ORDER BY number"
-        )
+        query = """
+            SELECT source, stream, rejected_at, reason, message, count FROM rejections
+            ORDER BY number
+        """
         with self._view() as view:
             return [StoredRejection(*row) for row in view.execute(query)]
+
+    def gaps(self) -> list[StoredGap]:
+        """The latest losses of data, oldest first."""
+        query = "SELECT source, stream, found_at, size, reason FROM gaps ORDER BY number"
+        with self._view() as view:
+            return [StoredGap(*row) for row in view.execute(query)]
+
+    def refusals(self, limit: int = -1) -> list[StoredRefusal]:
+        """The latest notifications that were refused for good, oldest first."""
+        query = "SELECT * FROM refused ORDER BY number DESC LIMIT ?"
+        with self._view() as view:
+            return [
+                StoredRefusal(number, notifier, at, reason, json.loads(event))
+                for number, notifier, _, event, at, reason in view.execute(query, (limit,))
+            ][::-1]
+
+    def enrolments(self) -> dict[str, Enrolment]:
+        with self._view() as view:
+            return enrolments_of(view)
+
+    def format(self) -> int:
+        with self._view() as view:
+            return schema.version_of(view)
 
     def health(self) -> Health:
         with self._view() as view:
             [(heartbeat_at, stopped)] = view.execute("SELECT heartbeat_at, stopped FROM service")
             problems = [row[0] for row in view.execute("SELECT problem FROM sources WHERE watched")]
+            troubles = troubles_of(view)
         stalled = None
         if not stopped and (age := time.time() - heartbeat_at) > STALLED_SECONDS:
             stalled = f"the service has shown no sign of life for {age:,.0f} seconds"
         elif not stopped and problems and all(problems):
             stalled = f"every source is failing: {problems[0]}"
-        return Health(heartbeat_at, bool(stopped), stalled)
+        return Health(heartbeat_at, bool(stopped), stalled, troubles)
 
     @contextmanager
     def _view(self) -> Iterator[sqlite3.Connection]:
@@ -171,30 +212,6 @@ class StoreReader:
             yield connection
 
 
-def _filter(
-    *,
-    streams: Sequence[str] = (),
-    statuses: Sequence[str] = (),
-    detectors: Sequence[str] = (),
-    since: float | None = None,
-    until: float | None = None,
-    acknowledged: bool | None = None,
-    search: str = "",
-) -> tuple[str, list[Any]]:
-    """Detection lies in [`since`, `until`), in seconds. `search` is part of a stream or a note."""
-    tests: list[tuple[str, Any]] = [
-        ("moment >= ?", since),
-        ("moment < ?", until),
-        ("(acknowledged_at IS NOT NULL) = ?", acknowledged),
-        ("instr(lower(stream || ' ' || coalesce(note, '')), lower(?))", search or None),
-    ]
-    for column, choices in {"stream": streams, "status": statuses, "detector": detectors}.items():
-        if choices:
-            tests.append((f"{column} IN (SELECT value FROM json_each(?))", json.dumps([*choices])))
-    given = {test: value for test, value in tests if value is not None}
-    return " AND ".join(given) or "1", list(given.values())
-
-
 def _stored(row: sqlite3.Row) -> StoredAlert:
     alert = from_state(json.loads(row["alert"]))
     return StoredAlert(alert, row["updated_at"], row["acknowledged_at"], row["note"])
@@ -202,13 +219,7 @@ def _stored(row: sqlite3.Row) -> StoredAlert:
 
 def _summary(row: sqlite3.Row) -> StreamSummary:
     axis = TimeAxis(**json.loads(row["axis"] or "{}"))
-    state, problem = row["state"] or "learning", row["source_problem"] or row["problem"]
-    if not row["watched"]:
-        state, problem = "silent", "its source is no longer watched"
-    elif problem:
-        state = "failing"
-    elif row["silent"]:
-        state, problem = "silent", "nothing has arrived for longer than is usual"
+    state, problem = _condition(row, axis)
     sparkline = np.frombuffer(row["sparkline"] or b"", "<f8").tolist()
     lag = None
     if axis.ticks_per_second and row["last_tick"] is not None:
@@ -229,4 +240,29 @@ def _summary(row: sqlite3.Row) -> StreamSummary:
         sparkline=sparkline,
         preparation=json.loads(row["preparation"] or "[]"),
         last_alert=_stored(row) if row["alert"] else None,
+        unacknowledged=row["unseen"] or 0,
+        importance=row["highest"] or 0,
+        muted_until=row["muted_until"] if (row["muted_until"] or 0) > time.time() else None,
+        is_stream=row["name"] is not None,
     )
+
+
+def _condition(row: sqlite3.Row, axis: TimeAxis) -> tuple[str, str | None]:
+    """The state that most needs attention, and why."""
+    if row["request"]:
+        return "learning", "it will be reset as soon as watch runs"
+    if not row["watched"]:
+        return "silent", "its source is no longer watched"
+    if problem := row["source_problem"] or row["problem"]:
+        return "failing", problem
+    if row["rejecting"]:
+        return "failing", f"most of its latest rows were rejected: {row['rejecting']}"
+    if row["silent"]:
+        return "silent", "nothing has arrived for longer than is usual"
+    state = "changed" if row["unseen"] else row["state"] or "learning"
+    if axis.ticks_per_second and row["last_tick"] is not None:
+        age = time.time() - row["last_tick"] / axis.ticks_per_second
+        is_stale = age > max(_STALE_STEPS * (row["cadence"] or YEAR), _STALE_SECONDS)
+        if is_stale and state in ("steady", "warning"):
+            return "stale", f"its data ends at {axis.label(row['last_tick'])}"
+    return state, None

@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from shiftwatch.monitor.formats import instant
 
 if TYPE_CHECKING:
     from shiftwatch.connectors import TimeAxis
     from shiftwatch.monitor.alert import Alert
     from shiftwatch.monitor.pipeline.outcome import Calibration
     from shiftwatch.offline.inputs import Floats, Integers
+
+
+def row_of(record: object) -> dict[str, Any]:
+    """A flat record's fields, with its readings of the wall clock in ISO 8601."""
+    return {
+        name: instant(value) if name.endswith("_at") and value is not None else value
+        for name, value in vars(record).items()
+    }
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,7 @@ class StreamSummary:
 
     name: str
     source: str
-    #: learning, steady, warning, changed, silent or failing; `problem` explains the last two.
+    #: learning, steady, warning, changed, stale, silent or failing; `problem` explains the last 3.
     state: str
     problem: str | None
     axis: TimeAxis
@@ -43,6 +53,25 @@ class StreamSummary:
     preparation: list[str]
     #: The latest alert that has not been retracted.
     last_alert: StoredAlert | None
+    #: Its confirmed alerts that nobody has acknowledged, and the highest importance among them.
+    unacknowledged: int
+    importance: int
+    muted_until: float | None
+    #: False for a source that stands in.
+    is_stream: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "stream": self.name,
+            "state": self.state,
+            "problem": self.problem,
+            "observations": self.observations,
+            "time": None if self.last_tick is None else self.axis.iso(self.last_tick),
+            "value": self.last_value,
+            "unacknowledged": self.unacknowledged,
+            "rejected": self.rejected,
+            "muted_until": self.muted_until and instant(self.muted_until),
+        }
 
 
 @dataclass(frozen=True)
@@ -72,6 +101,10 @@ class SourceSummary:
     name: str
     problem: str | None
     rejected: int
+    #: How often data was lost, and how many observations as far as that is known.
+    gaps: int
+    lost: int
+    held: int
 
 
 @dataclass(frozen=True)
@@ -83,6 +116,11 @@ class NotifierSummary:
     waiting: int
     failures: int
     problem: str | None
+    refused: int
+    #: Those that retention left no room for.
+    dropped: int
+    oldest_queued_at: float | None
+    in_use: bool
 
 
 @dataclass(frozen=True)
@@ -92,6 +130,45 @@ class StoredRejection:
     rejected_at: float
     reason: str
     message: str
+    count: int
+
+
+@dataclass(frozen=True)
+class StoredGap:
+    source: str
+    stream: str | None
+    found_at: float
+    size: int | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class StoredRefusal:
+    number: int
+    notifier: str
+    refused_at: float
+    reason: str
+    event: dict[str, Any]
+
+    @property
+    def stream(self) -> str | None:
+        return self.event.get("stream")
+
+
+@dataclass(frozen=True)
+class Trouble:
+    kind: str
+    #: A source, a notifier or the config. With `reason` it makes a sentence.
+    subject: str
+    reason: str
+    source_key: str | None = None
+    stream: str | None = None
+    #: Given if it may well pass by itself.
+    since: float | None = None
+    is_muted: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.subject} {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -101,3 +178,4 @@ class Health:
     heartbeat_at: float | None
     stopped: bool
     stalled: str | None
+    troubles: list[Trouble]

@@ -86,9 +86,18 @@ _NEW_COLUMNS = [
     _Column("sources", "lost", _COUNT, "0"),
     # The rows that wait until later ones show whether their time is right.
     _Column("sources", "held", _COUNT, "0"),
-    # The share of the latest rows that was rejected.
+    # The share of the latest rows that was rejected, and while that is most, the last reason.
     _Column("sources", "rejected_share", _SHARE, "0"),
+    _Column("sources", "rejecting", "TEXT", "NULL"),
     _Column("streams", "rejected_share", _SHARE, "0"),
+    _Column("streams", "rejecting", "TEXT", "NULL"),
+    # Its `max_streams`, once that has turned a stream away.
+    _Column("sources", "full_at", "INTEGER", "NULL"),
+    # Of a problem that may pass by itself.
+    _Column("sources", "failing_since", "REAL", "NULL"),
+    _Column("notifiers", "failing_since", "REAL", "NULL"),
+    # Why the config could not be reloaded.
+    _Column("service", "problem", "TEXT", "NULL"),
     _Column("streams", "muted_until", "REAL", "NULL"),
     # `reset` or `remove`, until a service has done so.
     _Column("streams", "request", "TEXT", "NULL"),
@@ -113,21 +122,21 @@ _NEW_COLUMNS = [
         "(told != '[]' OR EXISTS (SELECT 1 FROM main.streams WHERE name = alerts.stream "
         "AND history <= json_extract(alerts.alert, '$.detected_index')))",
     ),
+    # Whether it has always been smaller than `min_change`.
+    _Column("alerts", "is_minor", _COUNT, "0"),
     _Column("rejections", "count", "INTEGER NOT NULL DEFAULT 1", "1"),
     _Column("notifiers", "in_use", "INTEGER NOT NULL DEFAULT 1", "1"),
     _Column("notifiers", "dropped", _COUNT, "0"),
     _Column("outbox", "queued_at", "REAL", "NULL"),
 ]
 _NEW_TABLES = [
+    # `untold` lists the notifiers that are yet to hear of it.
     """gaps (
         number INTEGER PRIMARY KEY, source TEXT NOT NULL, stream TEXT, found_at REAL NOT NULL,
-        size INTEGER, reason TEXT NOT NULL
+        size INTEGER, reason TEXT NOT NULL, untold TEXT
     )""",
-    # What is failing now, and the notifiers that have been told so. `owner` is a source's key.
-    """troubles (
-        kind TEXT NOT NULL, subject TEXT NOT NULL, owner TEXT, event TEXT NOT NULL,
-        told TEXT NOT NULL, PRIMARY KEY (kind, subject)
-    )""",
+    # The `failing` events that no `recovered` has followed, and the notifiers that got them.
+    "announced (id TEXT PRIMARY KEY, event TEXT NOT NULL, told TEXT NOT NULL)",
     # `number` is the one that it had in the outbox, and `topic` is what it is news of.
     """refused (
         number INTEGER PRIMARY KEY, notifier TEXT NOT NULL, topic TEXT NOT NULL,
@@ -143,7 +152,9 @@ _NEW_INDEXES = """
 CREATE INDEX streams_by_request ON streams (request) WHERE request IS NOT NULL;
 CREATE INDEX streams_by_source ON streams (source);
 CREATE INDEX alerts_to_see ON alerts (stream, importance)
-    WHERE status = 'confirmed' AND acknowledged_at IS NULL;
+    WHERE status = 'confirmed' AND acknowledged_at IS NULL AND NOT is_minor;
+CREATE INDEX streams_in_trouble ON streams (source)
+    WHERE problem IS NOT NULL OR rejecting IS NOT NULL;
 CREATE INDEX refused_by_topic ON refused (notifier, topic);
 """
 

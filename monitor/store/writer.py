@@ -11,14 +11,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
+from shiftwatch.connectors.live.source import Gap, Rejection
 from shiftwatch.monitor.alert import Alert, axis_of, from_state, importance, ticks_of, to_state
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store import database, runs
-from shiftwatch.monitor.store.enrolment import Enrolment, enrolment_of, settings_from
+from shiftwatch.monitor.store.deliveries import Deliveries
+from shiftwatch.monitor.store.enrolment import Enrolment, enrolments_of, settings_from
+from shiftwatch.monitor.store.records import StoredGap, Trouble
+from shiftwatch.monitor.store.troubles import troubles_of
 from shiftwatch.offline.inputs import Floats, Integers
 
-REJECTIONS_KEPT = 1000
+REJECTIONS_KEPT = GAPS_KEPT = 1000
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,14 @@ class SavedStream:
     recalibrated_at: float | None = None
     news_after: int | None = None
     rejected_share: float = 0.0
+    rejecting: str | None = None
+
+
+class SavedSource(NamedTuple):
+    position: Any
+    problem: str | None
+    rejected_share: float
+    rejecting: str | None
 
 
 class SavedAlert(NamedTuple):
@@ -51,6 +63,7 @@ class SavedAlert(NamedTuple):
     #: The notifiers that have been given it.
     told: list[str]
     is_news: bool
+    is_minor: bool
 
 
 class Store:
@@ -61,8 +74,11 @@ class Store:
         self._turn = threading.Lock()
         with database.explained(path), ExitStack() as stack:
             stack.enter_context(closing(database.claim(path)))
+            #: A file of no bytes may be one that a failed copy or a full disk has emptied.
+            self.was_empty = path.is_file() and not path.stat().st_size
             self._db = stack.enter_context(closing(database.open_for_service(path)))
             self._held = stack.pop_all()
+        self.deliveries = Deliveries(self._db)
 
     def close(self) -> None:
         with self._turn:
@@ -78,6 +94,12 @@ class Store:
     def beat(self, *, stopped: bool = False) -> None:
         self._run("UPDATE service SET heartbeat_at = ?, stopped = ?", time.time(), stopped)
 
+    def set_config_problem(self, problem: str | None) -> None:
+        self._run("UPDATE service SET problem = ?", problem)
+
+    def troubles(self) -> list[Trouble]:
+        return troubles_of(self._db)
+
     def checkpoint(self) -> str | None:
         """The mark of the Spark checkpoint that goes with this file."""
         mark: str | None = self._run("SELECT checkpoint FROM service").fetchone()[0]
@@ -92,35 +114,36 @@ class Store:
     # Sources
 
     def watch_only(self, keys: Collection[str]) -> list[str]:
-        """Returns the labels of the sources that were watched until now, and no longer are."""
-        known = self._run("SELECT key, label FROM sources WHERE watched").fetchall()
-        gone = {key: label for key, label in known if key not in keys}
-        for key in gone:
-            self._run("UPDATE sources SET watched = 0 WHERE key = ?", key)
-        return list(gone.values())
+        """Returns the keys of the sources that were watched until now, and no longer are."""
+        known = self._run("SELECT key FROM sources WHERE watched").fetchall()
+        gone = [key for (key,) in known if key not in keys]
+        self._db.executemany("UPDATE sources SET watched = 0 WHERE key = ?", zip(gone))
+        return gone
 
-    def enrol(self, key: str, label: str, fingerprint: str, *, keeps_state: bool) -> Any:
-        """Gives the source's position.
+    def enrol(self, key: str, label: str, fingerprint: str, *, keeps_state: bool) -> SavedSource:
+        """Unless it `keeps_state`, the source is new.
 
-        Unless it `keeps_state`, it is new. Any streams that it had then stay as those of a source
-        that is no longer watched, until others take their names.
+        Any streams that it had then stay as those of a source that is no longer watched, until
+        others take their names.
         """
         if not keeps_state:
             retired = f"{key}:{time.time_ns()}"
             self._run("UPDATE streams SET source = ? WHERE source = ?", retired, key)
             self._run("UPDATE sources SET key = ?, watched = 0 WHERE key = ?", retired, key)
             self._drop_if_unused(retired)
-        self._run("UPDATE streams SET problem = NULL WHERE source = ?", key)
+        self._run("UPDATE streams SET problem = NULL WHERE source = ? AND problem NOT NULL", key)
         self._run(
             "INSERT INTO sources (key, label, fingerprint) VALUES (?1, ?2, ?3) ON CONFLICT (key) "
-            "DO UPDATE SET watched = 1, problem = NULL, label = ?2, fingerprint = ?3",
+            "DO UPDATE SET watched = 1, label = ?2, fingerprint = ?3",
             *(key, label, fingerprint),
         )
-        (position,) = self._run("SELECT position FROM sources WHERE key = ?", key).fetchone()
-        return json.loads(position or "null")
+        position, *rest = self._run(
+            "SELECT position, problem, rejected_share, rejecting FROM sources WHERE key = ?", key
+        ).fetchone()
+        return SavedSource(json.loads(position or "null"), *rest)
 
-    def enrolment(self, key: str) -> Enrolment | None:
-        return enrolment_of(self._db, key)
+    def enrolments(self) -> dict[str, Enrolment]:
+        return enrolments_of(self._db)
 
     def _drop_if_unused(self, key: str) -> None:
         self._run(
@@ -129,27 +152,80 @@ class Store:
             key,
         )
 
-    def move(self, key: str, position: Any) -> None:
-        self._run("UPDATE sources SET position = ? WHERE key = ?", json.dumps(position), key)
+    def retired_positions(self) -> list[Any]:
+        query = "SELECT position FROM sources WHERE NOT watched AND position IS NOT NULL"
+        return [json.loads(position) for (position,) in self._run(query)]
 
-    def set_source_problem(self, key: str, problem: str | None) -> None:
-        self._run("UPDATE sources SET problem = ? WHERE key = ?", problem, key)
+    def move(self, key: str, position: Any, held: int = 0) -> None:
+        self._run(
+            "UPDATE sources SET position = ?, held = ? WHERE key = ?",
+            *(json.dumps(position), held, key),
+        )
 
-    def reject(self, key: str, stream: str | None, reason: str, message: str) -> None:
-        self._run("UPDATE sources SET rejected = rejected + 1 WHERE key = ?", key)
-        self._run("UPDATE streams SET rejected = rejected + 1 WHERE name = ?", stream)
+    def set_source_problem(self, key: str, problem: str | None, *, may_pass: bool = False) -> None:
+        self._run(
+            "UPDATE sources SET problem = ?, failing_since = CASE WHEN ? THEN "
+            "coalesce(failing_since, ?) END WHERE key = ?",
+            *(problem, bool(problem and may_pass), time.time(), key),
+        )
+
+    def set_full(self, key: str, most_streams: int | None) -> None:
+        self._run("UPDATE sources SET full_at = ? WHERE key = ?", most_streams, key)
+
+    def set_rejected_share(self, owner: str | int, share: float, rejecting: str | None) -> None:
+        """For a source by its key, or a stream by its id."""
+        table, column = ("sources", "key") if isinstance(owner, str) else ("streams", "id")
+        self._run(
+            f"UPDATE {table} SET rejected_share = ?, rejecting = ? WHERE {column} = ?",
+            *(share, rejecting, owner),
+        )
+
+    def reject(self, key: str, rejection: Rejection) -> None:
+        stream, count = rejection.stream, rejection.count
+        self._run("UPDATE sources SET rejected = rejected + ? WHERE key = ?", count, key)
+        self._run("UPDATE streams SET rejected = rejected + ? WHERE name = ?", count, stream)
         number = self._run(
-            "INSERT INTO rejections SELECT NULL, label, ?, ?, ?, ?, 1 FROM sources WHERE key = ?",
-            *(stream, time.time(), reason, message, key),
+            "INSERT INTO rejections SELECT NULL, label, ?, ?, ?, ?, ? FROM sources WHERE key = ?",
+            *(stream, time.time(), rejection.reason, rejection.message, count, key),
         ).lastrowid
         self._run("DELETE FROM rejections WHERE number <= ? - ?", number, REJECTIONS_KEPT)
 
+    def add_gap(self, key: str | None, label: str, gap: Gap, notifiers: Collection[str]) -> None:
+        self._run(
+            "UPDATE sources SET gaps = gaps + 1, lost = lost + ? WHERE key = ?", gap.size or 0, key
+        )
+        number = self._run(
+            "INSERT INTO gaps VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+            *(label, gap.stream, time.time(), gap.size, gap.reason, json.dumps([*notifiers])),
+        ).lastrowid
+        self._run("DELETE FROM gaps WHERE number <= ? - ? AND untold IS NULL", number, GAPS_KEPT)
+
+    def untold_gaps(self) -> dict[int, tuple[StoredGap, list[str]]]:
+        """By number, each with the notifiers that are to hear of it."""
+        return {
+            number: (StoredGap(*gap), json.loads(untold))
+            for number, *gap, untold in self._run("SELECT * FROM gaps WHERE untold IS NOT NULL")
+        }
+
+    def mark_gaps_told(self, numbers: Collection[int]) -> None:
+        self._db.executemany("UPDATE gaps SET untold = NULL WHERE number = ?", zip(numbers))
+
     # Streams
 
-    def streams_of(self, key: str) -> list[SavedStream]:
-        """Those with the most observations first."""
-        query = "SELECT * FROM streams WHERE source = ? ORDER BY judged DESC, id"
-        return [_saved(row) for row in self._run(query, key)]
+    def streams_of(self, key: str, most: int) -> tuple[list[SavedStream], list[str]]:
+        """Those with the most observations, and the names of the others."""
+        query = "FROM streams WHERE source = ? ORDER BY judged DESC, id LIMIT ? OFFSET ?"
+        kept = [_saved(row) for row in self._run(f"SELECT * {query}", key, most, 0)]
+        return kept, [name for (name,) in self._run(f"SELECT name {query}", key, -1, most)]
+
+    def requests(self) -> list[tuple[SavedStream, str, str]]:
+        """Each stream that is to be reset or removed, its source's key, and which."""
+        rows = self._run("SELECT * FROM streams WHERE request IS NOT NULL")
+        return [(_saved(row), row["source"], row["request"]) for row in rows]
+
+    def is_muted(self, name: str) -> bool:
+        query = "SELECT 1 FROM streams WHERE name = ? AND muted_until > ?"
+        return self._run(query, name, time.time()).fetchone() is not None
 
     def stream_named(self, name: str) -> tuple[SavedStream, str] | None:
         """With the key of its source."""
@@ -171,6 +247,14 @@ class Store:
         """Its alerts stay."""
         self._run("DELETE FROM streams WHERE id = ?", stream)
         self._drop_if_unused(key)
+
+    def reset_stream(self, saved: SavedStream, key: str) -> SavedStream:
+        """Under a new id, with nothing kept but its alerts and how long it is muted."""
+        (until,) = self._run("SELECT muted_until FROM streams WHERE id = ?", saved.id).fetchone()
+        self._run("DELETE FROM streams WHERE id = ?", saved.id)
+        fresh = self.add_stream(key, saved.name, saved.axis, saved.settings)
+        self._run("UPDATE streams SET muted_until = ? WHERE id = ?", until, fresh.id)
+        return fresh
 
     def set_settings(self, stream: int, settings: Settings) -> None:
         text = json.dumps(asdict(settings))
@@ -196,22 +280,30 @@ class Store:
         self._run("UPDATE streams SET history = ? WHERE id = ?", count, stream)
 
     def set_progress(
-        self, stream: int, judged: int, state: str, tick: int, arrived_at: float, latest: Floats
+        self,
+        stream: int,
+        judged: int,
+        state: str,
+        tick: int,
+        arrived_at: float,
+        cadence: float | None,
+        latest: Floats,
     ) -> None:
         self._run(
-            "UPDATE streams SET judged = ?, state = ?, last_tick = ?, arrived_at = ?, "
+            "UPDATE streams SET judged = ?, state = ?, last_tick = ?, arrived_at = ?, cadence = ?, "
             "sparkline = ? WHERE id = ?",
-            *(judged, state, tick, arrived_at, latest.astype("<f8", copy=False).tobytes(), stream),
+            *(judged, state, tick, arrived_at, cadence),
+            *(latest.astype("<f8", copy=False).tobytes(), stream),
         )
 
     def set_preparation(self, stream: int, sentences: list[str]) -> None:
         self._run("UPDATE streams SET preparation = ? WHERE id = ?", json.dumps(sentences), stream)
 
-    def set_silent(self, stream: int, silent: bool) -> None:
+    def set_silent(self, stream: int, silent: int) -> None:
         self._run("UPDATE streams SET silent = ? WHERE id = ?", silent, stream)
 
-    def set_stream_problem(self, stream: int, problem: str | None) -> None:
-        self._run("UPDATE streams SET problem = ? WHERE id = ?", problem, stream)
+    def set_stream_problem(self, name: str, problem: str) -> None:
+        self._run("UPDATE streams SET problem = ? WHERE name = ?", problem, name)
 
     def record(self, stream: int, outcome: Outcome) -> None:
         """Keep an outcome's traces and calibrations."""
@@ -254,64 +346,32 @@ class Store:
         runs.tidy(self._db, stream, keep_from)
         self._run("DELETE FROM calibrations WHERE stream = ? AND first < ?", stream, keep_from)
 
-    # Alerts and notifications
+    # Alerts
 
     def saved_alert(self, alert_id: str) -> SavedAlert | None:
-        row = self._run("SELECT alert, told, is_news FROM alerts WHERE id = ?", alert_id).fetchone()
-        if row is None:
+        query = "SELECT alert, told, is_news, is_minor FROM alerts WHERE id = ?"
+        if (row := self._run(query, alert_id).fetchone()) is None:
             return None
-        return SavedAlert(from_state(json.loads(row[0])), json.loads(row[1]), bool(row[2]))
+        return SavedAlert(from_state(json.loads(row[0])), json.loads(row[1]), *map(bool, row[2:]))
 
-    def save_alert(self, alert: Alert, told: Collection[str], *, is_news: bool = True) -> None:
+    def save_alert(
+        self, alert: Alert, told: Collection[str], *, is_news: bool = True, is_minor: bool = False
+    ) -> None:
         rate = axis_of(alert).ticks_per_second
         self._run(
             "INSERT INTO alerts (id, stream, detector, status, moment, alert, told, updated_at, "
-            "importance, is_news) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10) "
+            "importance, is_news, is_minor) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11) "
             "ON CONFLICT (id) DO UPDATE SET (detector, status, alert, told, updated_at, "
-            "importance, is_news) = (?3, ?4, ?6, ?7, ?8, ?9, ?10)",
+            "importance, is_news, is_minor) = (?3, ?4, ?6, ?7, ?8, ?9, ?10, ?11)",
             *(alert.id, alert.stream, alert.detector, alert.status),
             ticks_of(alert).detected / rate if rate else None,
             *(json.dumps(to_state(alert)), json.dumps(sorted(told)), time.time()),
-            *(importance(alert), is_news),
+            *(importance(alert), is_news, is_minor),
         )
         self._run(
             "DELETE FROM alerts WHERE number <= (SELECT max(number) FROM alerts) - ?",
             self.retention.alerts,
         )
-
-    def enrol_notifiers(self, names: Collection[str]) -> dict[str, int]:
-        """Returns the number of unsent notifications of each notifier that is not among these."""
-        for name in names:
-            self._run("INSERT OR IGNORE INTO notifiers (name) VALUES (?)", name)
-        waiting = self._run("SELECT notifier, count() FROM outbox GROUP BY 1").fetchall()
-        return {name: count for name, count in waiting if name not in names}
-
-    def enqueue(self, notifier: str, event: dict[str, Any]) -> None:
-        self._run("INSERT INTO outbox VALUES (NULL, ?, ?, NULL)", notifier, json.dumps(event))
-
-    def unsent(self, notifier: str, limit: int) -> dict[int, dict[str, Any]]:
-        query = "SELECT number, event FROM outbox WHERE notifier = ? ORDER BY number LIMIT ?"
-        return {number: json.loads(event) for number, event in self._run(query, notifier, limit)}
-
-    def mark_sent(self, notifier: str, through: int) -> None:
-        count = self._run(
-            "DELETE FROM outbox WHERE notifier = ? AND number <= ?", notifier, through
-        ).rowcount
-        self._run(
-            "UPDATE notifiers SET sent = sent + ?, problem = NULL WHERE name = ?", count, notifier
-        )
-
-    def mark_failed(self, notifier: str, problem: str) -> int:
-        """Returns how many of its oldest notifications retention has dropped."""
-        self._run(
-            "UPDATE notifiers SET failures = failures + 1, problem = ? WHERE name = ?",
-            *(problem, notifier),
-        )
-        return self._run(
-            "DELETE FROM outbox WHERE number IN (SELECT number FROM outbox WHERE notifier = ? "
-            "ORDER BY number DESC LIMIT -1 OFFSET ?)",
-            *(notifier, self.retention.alerts),
-        ).rowcount
 
     def _run(self, statement: str, *values: Any) -> sqlite3.Cursor:
         return self._db.execute(statement, values)

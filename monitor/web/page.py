@@ -10,7 +10,10 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-_SCRIPTS = ("elements", "sources", "chart", "alerts", "overview", "stream", "app")
+_SCRIPTS = (
+    *("elements", "forms", "sources", "chart", "filters", "alerts"),
+    *("timeline", "overview", "stream", "service", "app"),
+)
 
 
 def page(title: str, report: dict[str, Any] | None = None) -> str:

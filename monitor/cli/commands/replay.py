@@ -25,6 +25,7 @@ def replay(
     source: options.Source,
     *,
     jobs: options.Jobs = None,
+    min_change: options.MinChange = None,
     engine: engines.Choice = EngineName.LOCAL,
     master: engines.Master = None,
     output_format: options.Format = OutputFormat.TABLE,
@@ -35,11 +36,13 @@ def replay(
     """Report what watch would have, had it seen this history as it came."""
     from shiftwatch.connectors.options import Options
     from shiftwatch.connectors.sources import read_source
-    from shiftwatch.monitor.run import replay_reading, streams_of
+    from shiftwatch.monitor.relevance import checked_min_change
+    from shiftwatch.monitor.run import replay_reading, streams_of, without_minor_alerts
     from shiftwatch.monitor.settings import Settings
     from shiftwatch.monitor.web.destination import check_destination
 
     settings = Settings.parse(**chosen(given, WATCHING))
+    least = checked_min_change(min_change or 0)
     master = engines.spark_master(engine, master)
     if master and jobs:
         raise SettingsError("--jobs is for the local engine; on Spark, use --master local[N].")
@@ -58,6 +61,9 @@ def replay(
                 run = replay_on_spark(spark, reading, settings, keep_series=keep, progress=progress)
     for sentence in run.notes:
         note(sentence)
+    found, run = len(run.alerts), without_minor_alerts(run, least)
+    if minor := found - len(run.alerts):
+        note(f"left out for --min-change: {minor:,}")
     print_alerts(run.alerts, output_format, name_streams=len(streams_of(run)) > 1)
     statuses = Counter(alert.status for alert in run.alerts)
     tally = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import engines, options
 from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.engines import EngineName
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     from shiftwatch.monitor.service.plan import Plan
 
 #: What a config says for each of its streams.
-_PER_STREAM = (*OPTIONS, "every")
+_PER_STREAM = (*OPTIONS, "every", "min_change", "max_streams")
 
 
 class NotifyOn(StrEnum):
@@ -64,10 +66,20 @@ Every = Annotated[
         metavar="DURATION", help="The pause between polls. Each feed has its own default."
     ),
 ]
+MaxStreams = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="N",
+        help=f"The most streams that one source may start: {defaults.MAX_STREAMS:,}, or on Spark "
+        f"{defaults.MAX_STREAMS_ON_SPARK:,}.",
+    ),
+]
 Notify = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="URL", help="An http(s) webhook, or an apprise URL. Repeat it for several."
+        metavar="URL",
+        help="An http(s) webhook, an alertmanager:// or an apprise URL. Repeat it for several.",
     ),
 ]
 On = Annotated[NotifyOn, typer.Option(help="The first status of an alert that --notify sends.")]
@@ -89,6 +101,8 @@ def watch(
     config: Config = None,
     *,
     every: Every = None,
+    min_change: options.MinChange = None,
+    max_streams: MaxStreams = None,
     state: State = None,
     engine: engines.Choice = EngineName.LOCAL,
     master: engines.Master = None,
@@ -112,6 +126,7 @@ def watch(
         raise SettingsError("--send-test goes with --check.")
     master = engines.spark_master(engine, master, checkpoint)
     from shiftwatch.connectors.options import Options
+    from shiftwatch.monitor.relevance import checked_min_change
     from shiftwatch.monitor.service.plan import plan_of
     from shiftwatch.monitor.settings import Settings
     from shiftwatch.monitor.web.destination import check_destination
@@ -119,34 +134,51 @@ def watch(
     if report:
         check_destination(report)
     if config:
-        from shiftwatch.monitor.service.config import read_config
-
         for name in _PER_STREAM:
             if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE":
                 raise SettingsError(
                     f"--{name.replace('_', '-')} does not go with --config; set {name} under "
                     f"[defaults] in {config}."
                 )
-        plan = read_config(config)
-    else:
-        settings = Settings.parse(**chosen(given, WATCHING))
-        reading = Options.of(**chosen(given, LAYOUT))
-        plan = plan_of(sources or (), reading, settings, every)
-    plan = replace(plan.also_notifying(notify or (), notify_on.value), state=state or plan.state)
 
-    with _logged(plan, log_format):
+    def make_plan() -> Plan:
+        if config:
+            from shiftwatch.monitor.service.config import read_config
+
+            plan = read_config(config)
+        else:
+            settings = Settings.parse(**chosen(given, WATCHING))
+            reading = Options.of(**chosen(given, LAYOUT))
+            limits = {"min_change": checked_min_change(min_change or 0), "max_streams": max_streams}
+            plan = plan_of(sources or (), reading, settings, every, **limits)
+        plan = plan.also_notifying(notify or (), notify_on.value)
+        plan = replace(plan, state=state or plan.state)
         if master:
             from shiftwatch.monitor.cluster.watch.checkpoint import place_state
 
-            plan = place_state(plan, master, checkpoint)
+            return place_state(plan, master, checkpoint)
+        return plan
+
+    plan = make_plan()
+    with _logged(plan, log_format):
         if check:
             from shiftwatch.monitor.service.check import check as check_plan
 
-            for line in check_plan(plan, send_test=send_test):
+            most = defaults.MAX_STREAMS_ON_SPARK if master else defaults.MAX_STREAMS
+            for line in check_plan(plan, send_test=send_test, most_streams=most):
                 print(printable(plan.secrets.hide(line)))
             return
         printer = _Printer(output_format, counts=fail_on_alert)
-        _run(plan, printer.print, master, checkpoint, once=once, serve=serve, report=report)
+        _run(
+            plan,
+            printer.print,
+            master,
+            checkpoint,
+            reread=make_plan if config else None,
+            once=once,
+            serve=serve,
+            report=report,
+        )
     if printer.standing:
         raise typer.Exit(ALERTED)
 
@@ -157,6 +189,7 @@ def _run(
     master: str | None,
     checkpoint: Path | None,
     *,
+    reread: Callable[[], Plan] | None,
     once: bool,
     serve: str | None,
     report: Path | None,
@@ -179,7 +212,7 @@ def _run(
         service = Service(
             plan, store, engine_for(store), on_alerts, once=once, is_durable=is_durable
         )
-        stack.enter_context(_on_signals(service.stop))
+        stack.enter_context(_on_signals(service.stop, reread and partial(service.reload, reread)))
         if serve:
             from shiftwatch.monitor.web import serving
 
@@ -215,7 +248,7 @@ class _Printer:
 
 
 @contextmanager
-def _on_signals(stop: Callable[[], None]) -> Iterator[None]:
+def _on_signals(stop: Callable[[], None], reload: Callable[[], None] | None) -> Iterator[None]:
     """The first signal asks for a clean stop. A second ends it at once, which is safe too."""
 
     def handle(number: int, _: object) -> None:
@@ -223,6 +256,8 @@ def _on_signals(stop: Callable[[], None]) -> Iterator[None]:
         stop()
 
     before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    if reload and sys.platform != "win32":
+        before[signal.SIGHUP] = signal.signal(signal.SIGHUP, lambda *_: reload())
     try:
         yield
     finally:

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cluster.buckets import by_bucket
 from shiftwatch.monitor.cluster.session import SparkError, spark_session
 from shiftwatch.monitor.cluster.state import bucket_of
@@ -40,6 +41,8 @@ _STREAMS_A_TASK = 1000
 
 
 class SparkEngine(Engine):
+    most_streams = defaults.MAX_STREAMS_ON_SPARK
+
     def __init__(self, master: str, checkpoint: Checkpoint, store: Store) -> None:
         checkpoint.tie_to(store)
         self._master, self._checkpoint, self._store = master, checkpoint, store
@@ -87,6 +90,8 @@ class SparkEngine(Engine):
 
     def drop(self, stream: LiveStream) -> None:
         own = self._streams.pop(stream.id)
+        own.reply = None
+        self._bucket_sizes[own.bucket] -= 1
         self._ready.pop(own, None)
         self._away.discard(own)
 

@@ -1,18 +1,18 @@
 // Alerts as sentences, and the view that lists them.
 
+const RARITIES = { 2: "notable", 3: "rare", 4: "extreme" };
+
 const alertLink = (alert) => linkTo({ stream: alert.stream, alert: alert.id });
+const rarityTag = (importance) =>
+  RARITIES[importance] && element("span", { class: "tag" }, RARITIES[importance]);
 
 function alertItem(alert, app, { withStream = false } = {}) {
   const { status, acknowledgement: seen } = alert;
   const title = withStream ? `${alert.stream}: ${alert.what}` : capitalised(alert.what);
   const circumstances = `Detected ${alert.detected}; ${alert.start}. ${capitalised(alert.verdict)}.`;
-  const open = ({ currentTarget: button }) => {
-    const form = noteForm(alert, app, () => {
-      form.replaceWith(button);
-      button.focus();
-    });
-    button.replaceWith(form);
-    form.querySelector("input").focus();
+  const form = () => {
+    const note = noteField();
+    return { fields: note, verb: "Save", save: () => app.source.acknowledge(alert.id, note.value) };
   };
   return element(
     "li",
@@ -23,91 +23,55 @@ function alertItem(alert, app, { withStream = false } = {}) {
       {},
       element("a", { href: alertLink(alert) }, title),
       unbroken(` — ${alert.change}`),
+      rarityTag(alert.importance),
       element("small", {}, unbroken(circumstances)),
     ),
     seen && element("small", { class: "seen" }, acknowledged(seen)),
-    !seen && app.source.isLive && element("button", { click: open }, "Acknowledge"),
+    !seen && app.source.isLive && formButton(app, "Acknowledge", form),
   );
 }
 
 function acknowledged({ at, note }) {
-  return `✓ Acknowledged ${at.slice(0, 16).replace("T", " ")} UTC${note ? `: ${note}` : ""}`;
-}
-
-function noteForm(alert, app, close) {
-  const note = element("input", {
-    "aria-label": "Note",
-    placeholder: "Note (optional)",
-    maxlength: 2000,
-  });
-  const problem = element("small", { class: "problem", role: "alert", hidden: true });
-  const submit = async (event) => {
-    event.preventDefault();
-    try {
-      await app.source.acknowledge(alert.id, note.value);
-      close();
-      app.refresh();
-    } catch (error) {
-      fill(problem, `Not saved. ${error.message}`).hidden = false;
-    }
-  };
-  return element(
-    "form",
-    { submit, keydown: (event) => event.key === "Escape" && close() },
-    note,
-    element("button", {}, "Save"),
-    element("button", { type: "button", click: close }, "Cancel"),
-    problem,
-  );
+  return `✓ Acknowledged ${minuteOf(at)}${note ? `: ${note}` : ""}`;
 }
 
 function alertsView(app, route) {
-  const names = ["stream", "detector", "status", "acknowledged"];
-  const filter = Object.fromEntries(names.map((name) => [name, route.get(name) ?? ""]));
   let offset = 0;
+  let page = null;
+  const restart = () => {
+    offset = 0;
+    app.refresh();
+  };
+  const filters = alertFilters("alerts", route, restart, ["order"]);
+  const order = filters.menu("order", "Newest first", ["importance"], ["Most important first"]);
 
-  function menu(name, everything) {
-    const change = () => {
-      [filter[name], offset] = [node.value, 0];
-      history.replaceState(null, "", linkTo({ view: "alerts", ...filter }));
-      app.refresh();
+  // It covers what was on show when it was opened, and nothing that has come since.
+  const formForAll = () => {
+    const [note, { updated, unacknowledged }, only] = [noteField(), page, filters.fields()];
+    return {
+      fields: note,
+      verb: `Acknowledge ${counted(unacknowledged, "alert")}`,
+      save: () => app.source.acknowledgeAll(only, note.value, updated),
     };
-    const node = element("select", { "aria-label": capitalised(name), change });
-    const option = ([value, label]) => element("option", { value }, label);
-    const list = liveList(node, ([value]) => value, option);
-    const offer = (values, labels = values) => {
-      const chosen = filter[name];
-      const unlisted = chosen && !values.includes(chosen) ? [[chosen, chosen]] : [];
-      list([["", everything], ...values.map((value, i) => [value, labels[i]]), ...unlisted]);
-      if (node.value !== chosen) node.value = chosen;
-    };
-    return { node, offer };
-  }
-
-  const streams = menu("stream", "All streams");
-  const detectors = menu("detector", "All detectors");
-  const statuses = menu("status", "Any status");
-  const seen = menu("acknowledged", "Acknowledged or not");
-  statuses.offer(["confirmed", "provisional", "retracted"]);
-  seen.offer(["false", "true"], ["Not acknowledged", "Acknowledged"]);
-
+  };
   const turn = (pages) => () => {
     offset += pages * ALERTS_A_PAGE;
     app.refresh();
     scrollTo(0, 0);
   };
-  const newer = element("button", { click: turn(-1) }, "Newer");
-  const older = element("button", { click: turn(1) }, "Older");
+  const previous = element("button", { click: turn(-1) }, "Previous");
+  const next = element("button", { click: turn(1) }, "Next");
   const position = element("span", { class: "muted" });
   const pager = element(
     "div",
     { class: "more", hidden: true },
     position,
-    element("span", {}, newer, older),
+    element("span", {}, previous, next),
   );
-  const download = element("a", { class: "button last", download: "alerts.csv" }, "Export CSV");
-  const menus = [streams, detectors, statuses, seen].map(({ node }) => node);
-  const controls = element("div", { class: "controls", hidden: true }, menus, download);
+  const download = element("a", { class: "button", download: "alerts.csv" }, "Export CSV");
+  const markAll = formButton(app, "Mark all as seen", formForAll);
+  const actions = element("div", { class: "actions", hidden: true }, markAll, download);
+  const controls = element("div", { class: "controls", hidden: true }, filters.nodes, order.node);
   const tally = element("span", { class: "muted" });
   const list = element("ul", { class: "alerts" });
   const empty = element("div");
@@ -120,34 +84,27 @@ function alertsView(app, route) {
   return {
     title: "Alerts",
     nodes: [
-      element("div", { class: "heading" }, element("h1", {}, "Alerts"), tally),
+      element("div", { class: "heading" }, element("h1", {}, "Alerts"), tally, actions),
       controls,
       element("section", { class: "card" }, list, empty, pager),
     ],
     async update() {
-      const page = await app.source.alerts(filter, offset);
+      page = await app.source.alerts(filters.fields(), { offset, order: filters.chosen.order });
       if (offset && !page.alerts.length) {
         offset = 0;
         return this.update();
       }
-      const isFiltered = Object.values(filter).some(Boolean);
-      streams.offer(page.streams);
-      detectors.offer(page.detectors);
+      filters.offer(page);
       show(page.alerts);
-      controls.hidden = !page.total && !isFiltered;
-      download.href = app.source.csv(filter);
-      fill(tally, page.total && `${page.total.toLocaleString("en")}, newest first`);
+      actions.hidden = controls.hidden = !page.total && !filters.isActive();
+      markAll.hidden = !page.unacknowledged;
+      download.href = app.source.csv(filters.fields());
+      fill(tally, page.total && page.total.toLocaleString("en"));
       fill(position, `${offset + 1}–${offset + page.alerts.length} of ${page.total}`);
-      newer.hidden = !offset;
-      older.hidden = offset + ALERTS_A_PAGE >= page.total;
-      pager.hidden = newer.hidden && older.hidden;
-      const advice = app.source.isLive
-        ? "One appears here as soon as a stream changes."
-        : "No stream changed.";
-      const note = isFiltered
-        ? ["No alert matches", "Widen the filters above."]
-        : ["No alerts", advice];
-      fill(empty, !page.total && emptyNote(...note));
+      previous.hidden = !offset;
+      next.hidden = offset + ALERTS_A_PAGE >= page.total;
+      pager.hidden = previous.hidden && next.hidden;
+      fill(empty, !page.total && filters.emptyNote(app.source.isLive));
     },
   };
 }

@@ -1,7 +1,13 @@
 // Chooses the view from the address, and keeps it up to date.
 
 const POLL_MILLISECONDS = 2000;
-const STATUSES = { reading: "● Live", stopped: "Stopped", stalled: "Stalled", report: "Report" };
+const STATUSES = {
+  reading: "● Live",
+  stopped: "Stopped",
+  degraded: "Degraded",
+  stalled: "Stalled",
+  report: "Report",
+};
 
 function start() {
   const report = JSON.parse(document.getElementById("report").textContent);
@@ -10,6 +16,9 @@ function start() {
     document.querySelector(s),
   );
   const app = { source, refresh };
+  const views = new Map(Object.entries({ alerts: alertsView, timeline: timelineView }));
+  if (source.isLive) views.set("service", serviceView);
+  document.querySelector("[data-view=service]").hidden = !source.isLive;
   const siteTitle = document.title;
   let view = null;
   let updates = Promise.resolve();
@@ -27,7 +36,8 @@ function start() {
       if (asked !== view) return;
       try {
         const [{ status, detail }] = await Promise.all([source.health(), view.update()]);
-        showStatus(STATUSES[status], detail && `Reading has stalled: ${detail}.`);
+        const cause = status === "stalled" ? `Reading has stalled: ${detail}` : detail;
+        showStatus(STATUSES[status], cause);
         if (asked === view) main.ariaBusy = false;
       } catch (error) {
         showStatus("Offline", error.message);
@@ -40,9 +50,8 @@ function start() {
     const isFirst = !view;
     const home = source.onlyStream ? { stream: source.onlyStream } : {};
     const route = new URLSearchParams(location.hash.slice(1) || home);
-    const section = route.get("view") === "alerts" ? "alerts" : "streams";
-    const build =
-      section === "alerts" ? alertsView : route.has("stream") ? streamView : overviewView;
+    const section = views.has(route.get("view")) ? route.get("view") : "streams";
+    const build = views.get(section) ?? (route.has("stream") ? streamView : overviewView);
     view?.close?.();
     view = build(app, route);
     fill(main, view.nodes).ariaBusy = true;

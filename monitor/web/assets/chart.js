@@ -2,7 +2,7 @@
 // A zoom is a pair of places: milliseconds since the epoch, or counts where there are no dates.
 
 const KEY_ORDER =
-  "expected level band start interval span shock confirmed provisional retracted threshold recalibration";
+  "expected level band start interval span shock wild confirmed provisional retracted threshold recalibration";
 const SPARSE = 600;
 
 const isLine = ({ legendgroup }) => ["series", "expected", "statistic"].includes(legendgroup);
@@ -66,23 +66,23 @@ function fitToZoom({ data, layout }, [start, end], [first, last]) {
     trace.opacity = Math.min(((trace.opacity ?? 1) * (last - first)) / (end - start), 1);
   }
   for (const line of data.filter(isLine)) {
-    const shown = line.y.filter((y, i) => {
-      const place = placeOf(line.x[i]);
-      return y !== null && start <= place && place <= end;
-    });
+    const axis = layout[`yaxis${line.yaxis.slice(1)}`];
+    const [least, most] = axis.range ?? [-Infinity, Infinity];
+    const isShown = (y, i) => y !== null && start <= placeOf(line.x[i]) && placeOf(line.x[i]) <= end;
+    const shown = line.y.filter(isShown).map((y) => Math.min(Math.max(y, least), most));
     if (line.legendgroup === "expected") continue;
     if (shown.length < SPARSE) line.line = { color: "--data", width: 1.4 };
     const [low, high] = [Math.min(...shown), Math.max(...shown)];
     const room = (high - low) * 0.08;
     if (line.legendgroup === "series" && low < high) {
-      layout[`yaxis${line.yaxis.slice(1)}`].range = [low - room, high + room];
+      axis.range = [low - room, high + room];
     }
   }
 }
 
 function keyEntry({ legendgroup: kind, name }) {
-  const shape = { confirmed: "up", provisional: "up", retracted: "retracted" }[kind];
-  const swatch = shape ? icon(shape, kind === "confirmed") : element("i");
+  const shape = { confirmed: "up", provisional: "up", retracted: "retracted", wild: "up" }[kind];
+  const swatch = shape ? icon(shape, ["confirmed", "wild"].includes(kind)) : element("i");
   return element("li", { class: kind }, swatch, name);
 }
 

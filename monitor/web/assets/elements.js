@@ -22,6 +22,7 @@ const SHAPES = {
   failing: "M7 1a6 6 0 1 0 0 12A6 6 0 0 0 7 1M7 4v3.4M7 10v.01",
   changed: "M1 11h6V3h6",
   silent: "M4.5 2.5v9M9.5 2.5v9",
+  stale: "M1.5 7h8M11.5 3v8",
   warning: "M7 1.5 13 12H1zM7 6v2.5",
   learning: "M2 7h.01M7 7h.01M12 7h.01",
   steady: "M1.5 7h11",
@@ -43,6 +44,23 @@ function emptyNote(title, advice) {
   return element("p", { class: "empty" }, element("strong", {}, title), advice);
 }
 
+function table(headings, rows) {
+  const row = (tag) => (cells) =>
+    element(
+      "tr",
+      {},
+      cells.map((cell) => element(tag, {}, cell)),
+    );
+  const head = element("thead", {}, row("th")(headings));
+  return element("table", {}, head, element("tbody", {}, rows.map(row("td"))));
+}
+
+// The first and last moment of a day such as 2024-03-01, in UTC; null for any other text.
+function periodOf(day) {
+  const start = /^\d{4}-\d\d-\d\d$/.test(day) ? Date.parse(day) : NaN;
+  return Number.isNaN(start) ? null : [start, start + 864e5 - 1];
+}
+
 // Keeps a date, a p-value, and "before → after", each on one line.
 function unbroken(text) {
   const parts = text.split(/(\(?\d{4}-[\dQ-]+\)?|\(p . [\d.]+\)|\S+ → \S+)/);
@@ -51,6 +69,7 @@ function unbroken(text) {
 
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const minuteOf = (instant) => `${instant.slice(0, 16).replace("T", " ")} UTC`;
 const query = (fields) => new URLSearchParams(Object.entries(fields).filter(([, value]) => value));
 const linkTo = (fields) => `#${query(fields)}`;
 

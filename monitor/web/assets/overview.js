@@ -1,9 +1,10 @@
 // Every stream on one page, with what needs attention first.
 
 const STATES = {
-  failing: "Its source or its detectors gave an error",
-  changed: "An alert is open, or was confirmed lately",
+  failing: "Its source or its detectors gave an error, or most of its rows are rejected",
+  changed: "An alert is open, was confirmed lately, or has not been acknowledged",
   silent: "No observation for much longer than usual",
+  stale: "Its last observation is dated long ago",
   warning: "A detector is near its threshold",
   learning: "Too few observations so far",
   steady: "Nothing unusual",
@@ -15,7 +16,9 @@ const collator = new Intl.Collator(undefined, { numeric: true });
 const byName = (a, b) => collator.compare(a.name, b.name);
 const byAlert = (a, b) => ascending(a.alert?.place ?? -Infinity, b.alert?.place ?? -Infinity);
 const byValue = (a, b) => ascending(a.value ?? -Infinity, b.value ?? -Infinity);
-const byState = (a, b) => urgency(a) - urgency(b) || (a.state === "changed" ? byAlert(b, a) : 0);
+const weight = (summary) => summary.importance || (summary.alert?.importance ?? 0) / 10;
+const byState = (a, b) =>
+  urgency(a) - urgency(b) || (a.state === "changed" ? weight(b) - weight(a) || byAlert(b, a) : 0);
 
 const COLUMNS = [
   { kind: "name", label: "Stream", compare: byName, first: 1 },
@@ -38,12 +41,17 @@ function sparkline({ points, mark }) {
   );
 }
 
-function problemNote({ state, problem }) {
-  return problem && element("small", { class: state === "failing" ? "problem" : null }, problem);
+function problemNote({ state, problem, mutedUntil }) {
+  return [
+    problem && element("small", { class: state === "failing" ? "problem" : null }, problem),
+    mutedUntil && element("small", {}, `muted until ${minuteOf(mutedUntil)}`),
+  ];
 }
 
 function streamRow(summary) {
-  const { name, state, alert } = summary;
+  const { name, state, alert, unacknowledged } = summary;
+  const list = linkTo({ view: "alerts", stream: name, status: "confirmed", acknowledged: "false" });
+  const unseen = unacknowledged && element("a", { href: list }, `${unacknowledged} to see`);
   const cell = (kind, ...children) => element("div", { class: kind, role: "cell" }, ...children);
   const latest = alert && [
     element(
@@ -51,13 +59,14 @@ function streamRow(summary) {
       { href: alertLink(alert), class: alert.status },
       `${capitalised(alert.what)}, ${alert.status}`,
     ),
+    rarityTag(alert.importance),
     element("small", {}, unbroken(`${alert.detected} · ${alert.change}`)),
   ];
   return element(
     "div",
     { class: "row", role: "row" },
     cell("name", element("a", { href: linkTo({ stream: name }) }, name), problemNote(summary)),
-    cell("condition", stateBadge(state)),
+    cell("condition", stateBadge(state), unseen && element("small", {}, unseen)),
     cell("trend", summary.sparkline && sparkline(summary.sparkline)),
     cell("value", summary.reading, element("small", {}, summary.time ?? "no data yet")),
     alert ? cell("latest", latest) : cell("latest none muted", "None"),
@@ -95,7 +104,7 @@ function overviewView(app) {
   const controls = element("div", { class: "controls", hidden: true }, search, chips);
   const rows = element("div", { class: "rows", role: "rowgroup" });
   const head = element("div", { class: "row head", role: "row" }, headers);
-  const table = element(
+  const grid = element(
     "div",
     { role: "table", "aria-label": "Streams", hidden: true },
     head,
@@ -125,7 +134,7 @@ function overviewView(app) {
       header.ariaSort = COLUMNS[i] !== column ? null : direction > 0 ? "ascending" : "descending";
     });
     controls.hidden = !summaries.length;
-    table.hidden = !shown.length;
+    grid.hidden = !shown.length;
     const all = summaries.length.toLocaleString("en");
     fill(
       tally,
@@ -142,7 +151,7 @@ function overviewView(app) {
     nodes: [
       element("div", { class: "heading" }, element("h1", {}, "Streams"), tally),
       controls,
-      element("section", { class: "card" }, table, empty),
+      element("section", { class: "card" }, grid, empty),
     ],
     async update() {
       summaries = await app.source.summaries();

@@ -19,21 +19,28 @@ function serverSource() {
     throw new Error(capitalised(detail ?? `The server answered ${reply.status}.`));
   }
   const get = async (path, fields = {}) => (await ask(`page/${path}?${query(fields)}`)).json();
+  const send = (method, path, body) =>
+    ask(`api/${path}`, {
+      method,
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify(body),
+    });
   return {
     isLive: true,
+    service: async () => (await ask("api/service")).json(),
+    control: (action, name, more) => send("POST", `streams/${action}`, { streams: [name], ...more }),
+    refused: (action) => send("POST", `refused/${action}`, {}),
     health: () => get("health"),
     summaries: () => get("streams"),
     stream: (name, alert, zoom) =>
       get("stream", { name, alert, start: zoom && `${zoom[0]}`, end: zoom && `${zoom[1]}` }),
-    alerts: (filter, offset) => get("alerts", { ...filter, offset, limit: ALERTS_A_PAGE }),
+    alerts: (filter, how) => get("alerts", { ...filter, limit: ALERTS_A_PAGE, ...how }),
     csv: (filter) => `api/alerts.csv?${query(filter)}`,
     plotly: async () => "page/plotly.js",
     acknowledge: (id, note) =>
-      ask(`api/alerts/${encodeURIComponent(id)}/acknowledgement`, {
-        method: "PUT",
-        headers: { "Content-Type": "application/json" },
-        body: JSON.stringify({ note }),
-      }),
+      send("PUT", `alerts/${encodeURIComponent(id)}/acknowledgement`, { note }),
+    acknowledgeAll: (filter, note, updated_before) =>
+      send("POST", `alerts/acknowledge?${query(filter)}`, { note, updated_before }),
   };
 }
 
@@ -44,10 +51,12 @@ function reportSource(report) {
     for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
     return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
   }
-  const matching = ({ acknowledged, ...fields }) =>
+  const matching = ({ acknowledged, since, until, ...fields }) =>
     report.alerts.filter(
       (alert) =>
         Object.entries(fields).every(([name, value]) => !value || alert[name] === value) &&
+        (!since || (alert.hasDates && periodOf(since)?.[0] <= alert.place)) &&
+        (!until || (alert.hasDates && alert.place <= periodOf(until)?.[1])) &&
         (!acknowledged || acknowledged === `${alert.acknowledgement !== null}`),
     );
   const distinct = (values) => [...new Set(values)].sort();
@@ -69,10 +78,11 @@ function reportSource(report) {
       }
       return content;
     },
-    async alerts(filter, offset) {
+    async alerts(filter, { offset = 0, limit = ALERTS_A_PAGE, order }) {
       const alerts = matching(filter);
+      if (order) alerts.sort((a, b) => b.importance - a.importance);
       return {
-        alerts: alerts.slice(offset, offset + ALERTS_A_PAGE),
+        alerts: alerts.slice(offset, offset + limit),
         total: alerts.length,
         streams: distinct(report.summaries.map((summary) => summary.name)),
         detectors: distinct(report.alerts.map((alert) => alert.detector)),

@@ -9,15 +9,26 @@ function preparationList(sentences) {
   });
 }
 
-function regimeTable(regimes) {
-  const row = (tag) => (cells) =>
-    element(
-      "tr",
-      {},
-      cells.map((cell) => element(tag, {}, cell)),
-    );
-  const head = element("thead", {}, row("th")(["From", "To", "Count", "Level", "σ"]));
-  return element("table", {}, head, element("tbody", {}, regimes.map(row("td"))));
+function streamControls(app, { name, mutedUntil }) {
+  const act = (action, more) => app.source.control(action, name, more);
+  const muting = () => {
+    const time = element("input", { "aria-label": "For how long", value: "2h", size: 6 });
+    const fields = [element("span", {}, "Send no new alerts for"), time];
+    return { fields, verb: "Mute", save: () => act("mute", { for: time.value }) };
+  };
+  const remove = async () => {
+    await act("remove");
+    location.hash = linkTo({ view: "streams" });
+  };
+  return element(
+    "div",
+    { class: "actions" },
+    mutedUntil
+      ? confirmedButton(app, "Unmute", "Send its alerts again?", () => act("unmute"))
+      : formButton(app, "Mute", muting),
+    confirmedButton(app, "Reset", "Forget all that it has learned?", () => act("reset")),
+    confirmedButton(app, "Remove", "Delete all of it but its alerts?", remove),
+  );
 }
 
 function chartFootnote({ kept, thinned, alerts }, chosen, isLive) {
@@ -55,6 +66,12 @@ function streamView(app, route) {
   const [featured, others] = [alertList(), alertList()];
   const badge = element("span");
   const facts = element("p", { class: "muted" });
+  const controls = element("div", { class: "last" });
+  const showControls = liveList(
+    controls,
+    ({ name }) => name,
+    (stream) => streamControls(app, stream),
+  );
   const footnote = element("small", { class: "footnote" });
   const allAlerts = element("a", { href: linkTo({ view: "alerts", stream: name }) });
   const more = element("div", { class: "more" }, allAlerts);
@@ -77,6 +94,8 @@ function streamView(app, route) {
   function describe({ summary }) {
     const last = summary.time && `last value ${summary.reading} (${summary.time})`;
     const parts = [counted(summary.observations, "observation"), last];
+    const { mutedUntil, isStream } = summary;
+    showControls(source.isLive && isStream ? [{ name, mutedUntil }] : []);
     fill(badge, stateBadge(summary.state)).title = STATES[summary.state];
     fill(facts, unbroken(parts.filter(Boolean).join(" · ")), problemNote(summary));
   }
@@ -84,7 +103,7 @@ function streamView(app, route) {
   return {
     title: name,
     nodes: [
-      element("div", { class: "heading" }, element("h1", {}, name), badge, facts),
+      element("div", { class: "heading" }, element("h1", {}, name), badge, controls, facts),
       cards.empty,
       cards.featured,
       cards.chart,
@@ -113,7 +132,7 @@ function streamView(app, route) {
       fill(allAlerts, "All alerts of this stream");
       more.hidden = alerts.length <= ALERTS_A_STREAM;
       fill(preparation, preparationList(content.preparation));
-      fill(regimes, regimeTable(content.regimes));
+      fill(regimes, table(["From", "To", "Count", "Level", "σ"], content.regimes));
       fill(footnote, chartFootnote(content, chosen, source.isLive));
       cards.featured.hidden = !lead;
       cards.chart.hidden = !figure;

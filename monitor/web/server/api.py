@@ -3,20 +3,35 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Query, Response
 
 from shiftwatch.monitor.store.reader import StoreReader
-from shiftwatch.monitor.store.records import StreamSummary
+from shiftwatch.monitor.store.records import StoredAlert, StreamSummary, row_of
 from shiftwatch.monitor.web.export import COLUMNS, alert_row, csv_line
 from shiftwatch.monitor.web.server import metrics as prometheus
 from shiftwatch.monitor.web.server import schema
+from shiftwatch.monitor.web.server.control_routes import control_routes
 from shiftwatch.monitor.web.views.stored import entry_of
+
+_LATEST = 100
+
+
+def page_of_alerts(reader: StoreReader, query: schema.AlertQuery) -> list[StoredAlert]:
+    return reader.alerts(
+        limit=query.limit,
+        offset=query.offset,
+        by_importance=query.order == "importance",
+        **query.for_store(),
+    )
 
 
 def health_of(reader: StoreReader) -> schema.Health:
     health = reader.health()
     if health.stalled:
         return schema.Health(status="stalled", detail=health.stalled)
+    if troubles := health.troubles:
+        more = f" (and {len(troubles) - 1:,} more)" * (len(troubles) > 1)
+        return schema.Health(status="degraded", detail=f"{troubles[0]}{more}")
     return schema.Health(status="stopped" if health.stopped else "reading", detail=None)
 
 
@@ -31,8 +46,7 @@ def api_routes(reader: StoreReader, on_write: Callable[[], None]) -> APIRouter:
     @router.get("/api/alerts", response_model=schema.Alerts)
     def alerts(query: Annotated[schema.AlertQuery, Query()]) -> Any:
         """A page of alerts, each in its last status."""
-        found = reader.alerts(limit=query.limit, offset=query.offset, **query.for_store())
-        rows = [alert_row(entry_of(stored)) for stored in found]
+        rows = [alert_row(entry_of(stored)) for stored in page_of_alerts(reader, query)]
         return {"alerts": rows, "total": reader.count_alerts(**query.for_store())}
 
     @router.get("/api/alerts.csv", response_class=Response, responses=_gives("text/csv"))
@@ -45,20 +59,23 @@ def api_routes(reader: StoreReader, on_write: Callable[[], None]) -> APIRouter:
         text = csv_line(COLUMNS) + "".join(map(csv_line, rows))
         return Response(text, headers=saved_as, media_type="text/csv")
 
-    @router.put("/api/alerts/{id}/acknowledgement", response_model=schema.Alert)
-    def acknowledge(id: str, body: schema.Note) -> Any:
-        """Mark an alert as seen. Doing so again replaces the note."""
-        stored = reader.acknowledge(id, body.note)
-        if stored is None:
-            raise HTTPException(404, f"there is no alert {id!r}; /api/alerts lists them.")
-        on_write()
-        return alert_row(entry_of(stored))
+    @router.get("/api/service", response_model=schema.Service)
+    def service(_: Annotated[schema.Strict, Query()]) -> Any:
+        """What is wrong, the sources and notifiers, and what was rejected, lost or refused."""
+        return {
+            "troubles": list(map(str, reader.health().troubles)),
+            "sources": list(map(row_of, reader.sources())),
+            "notifiers": list(map(row_of, reader.notifiers())),
+            "rejections": list(map(row_of, reader.rejections()[::-1][:_LATEST])),
+            "gaps": list(map(row_of, reader.gaps()[::-1][:_LATEST])),
+            "refused": list(map(row_of, reader.refusals(_LATEST)[::-1])),
+        }
 
     @router.get("/healthz", responses={503: {"model": schema.Health}})
     def health(response: Response) -> schema.Health:
-        """Fails with 503 when reading has stalled."""
+        """Fails with 503 when reading has stalled, or anything is failing."""
         found = health_of(reader)
-        response.status_code = 503 if found.status == "stalled" else 200
+        response.status_code = 503 if found.status in ("stalled", "degraded") else 200
         return found
 
     @router.get("/metrics", response_class=Response, responses=_gives("text/plain"))
@@ -66,6 +83,7 @@ def api_routes(reader: StoreReader, on_write: Callable[[], None]) -> APIRouter:
         """Counts and lags, for Prometheus."""
         return Response(prometheus.exposition(reader), media_type=prometheus.MEDIA_TYPE)
 
+    router.include_router(control_routes(reader, on_write))
     return router
 
 
@@ -74,12 +92,5 @@ def _gives(media_type: str) -> dict[int | str, dict[str, Any]]:
 
 
 def _stream_row(stream: StreamSummary) -> dict[str, Any]:
-    return {
-        "stream": stream.name,
-        "state": stream.state,
-        "problem": stream.problem,
-        "observations": stream.observations,
-        "time": None if stream.last_tick is None else stream.axis.iso(stream.last_tick),
-        "value": stream.last_value,
-        "last_alert": stream.last_alert and alert_row(entry_of(stream.last_alert)),
-    }
+    last_alert = stream.last_alert and alert_row(entry_of(stream.last_alert))
+    return stream.to_dict() | {"last_alert": last_alert}

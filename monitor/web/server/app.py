@@ -7,6 +7,7 @@ from fastapi.responses import Response
 from starlette.types import ASGIApp
 
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.store.controls import NoSuchStreamError
 from shiftwatch.monitor.store.database import StoreError
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.web.page import to_json
@@ -28,6 +29,7 @@ def create_app(reader: StoreReader, token: str | None) -> ASGIApp:
             RequestValidationError: _bad_query,
             StoreError: _no_state,
             SettingsError: _no_state,
+            NoSuchStreamError: _no_stream,
         },
     )
     answers = AnswerCache()
@@ -44,13 +46,17 @@ async def _bad_query(_: Request, error: RequestValidationError) -> Response:
         if fault["type"] == "extra_forbidden":
             reason = "there is no such field; /openapi.json lists them"
         elif field == "body":
-            reason = 'send JSON such as {"note": "seen"}, with Content-Type: application/json'
-        reasons.append(f"{field}: {reason}.")
+            reason = "send JSON as /openapi.json says, with Content-Type: application/json"
+        reasons.append(f"{field}: {reason.rstrip('.')}.")
     return _problem(400, " ".join(reasons))
 
 
 async def _no_state(_: Request, error: Exception) -> Response:
     return _problem(503, str(error))
+
+
+async def _no_stream(_: Request, error: Exception) -> Response:
+    return _problem(404, str(error))
 
 
 def _problem(status: int, reason: str) -> Response:

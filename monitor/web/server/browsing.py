@@ -11,7 +11,7 @@ from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.web.page import page, plotly_script, to_json
 from shiftwatch.monitor.web.server import schema
 from shiftwatch.monitor.web.server.answer_cache import AnswerCache
-from shiftwatch.monitor.web.server.api import health_of
+from shiftwatch.monitor.web.server.api import health_of, page_of_alerts
 from shiftwatch.monitor.web.views.content import alert_content, stream_content, summary_content
 from shiftwatch.monitor.web.views.stored import entry_of, record_of, summary_of
 from shiftwatch.monitor.web.views.timeline import between
@@ -65,11 +65,15 @@ def page_routes(reader: StoreReader, answers: AnswerCache) -> APIRouter:
     @router.get("/page/alerts")
     def alerts(request: Request, query: Annotated[schema.AlertQuery, Query()]) -> Response:
         def content() -> Any:
-            found = reader.alerts(limit=query.limit, offset=query.offset, **query.for_store())
+            updated, only = reader.last_update(), query.for_store() | {"acknowledged": False}
+            unseen = 0 if query.acknowledged else reader.count_alerts(**only)
+            found = page_of_alerts(reader, query)
             kinds = reader.alert_totals()
             return {
                 "alerts": [alert_content(entry_of(stored)) for stored in found],
                 "total": reader.count_alerts(**query.for_store()),
+                "unacknowledged": unseen,
+                "updated": updated,
                 "streams": sorted({stream for stream, _, _ in kinds}),
                 "detectors": sorted({detector for _, detector, _ in kinds}),
             }

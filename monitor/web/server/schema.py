@@ -15,7 +15,13 @@ def _checked(text: str) -> str:
     return text
 
 
+def _is_duration(text: str) -> str:
+    spans.seconds_of("it", text)
+    return text
+
+
 When = Annotated[str, AfterValidator(_checked)]
+Duration = Annotated[str, AfterValidator(_is_duration)]
 
 
 class Strict(BaseModel):
@@ -44,12 +50,40 @@ class AlertFilter(Strict):
 
 
 class AlertQuery(AlertFilter):
+    order: Literal["time", "importance"] = "time"
     limit: int = Field(100, ge=1, le=1000)
     offset: int = Field(0, ge=0, le=10**9)
 
 
 class Note(Strict):
     note: str = Field("", max_length=2000)
+
+
+class NoteOnMany(Note):
+    ids: list[str] | None = Field(None, min_length=1, description="Only these alerts.")
+    updated_before: float | None = Field(
+        None, description="Leave out alerts that changed after this, in seconds since the epoch."
+    )
+
+
+class Patterns(Strict):
+    streams: list[str] = Field(min_length=1, description="Names, or patterns such as `boiler-*`.")
+
+
+class Muting(Patterns):
+    duration: Duration = Field(alias="for", description="Such as `2h`.")
+
+
+class Refusals(Strict):
+    numbers: list[int] | None = Field(None, description="Unless given, all.")
+
+
+class Names(BaseModel):
+    streams: list[str]
+
+
+class Count(BaseModel):
+    count: int
 
 
 class Alert(BaseModel):
@@ -83,12 +117,15 @@ class Alerts(BaseModel):
 
 class Stream(BaseModel):
     stream: str
-    state: Literal["learning", "steady", "warning", "changed", "silent", "failing"]
-    problem: str | None = Field(description="Why it is silent or failing.")
+    state: Literal["learning", "steady", "warning", "changed", "stale", "silent", "failing"]
+    problem: str | None = Field(description="Why it is stale, silent or failing.")
     observations: int
     time: Time | None = Field(description="Of the last observation.")
     value: float | None = Field(description="Of the last observation.")
     last_alert: Alert | None = Field(description="The latest that is not retracted.")
+    unacknowledged: int = Field(description="Its confirmed alerts that nobody has acknowledged.")
+    rejected: int
+    muted_until: str | None
 
 
 class Streams(BaseModel):
@@ -96,8 +133,63 @@ class Streams(BaseModel):
 
 
 class Health(BaseModel):
-    status: Literal["reading", "stopped", "stalled"]
-    detail: str | None = Field(description="Why it has stalled.")
+    status: Literal["reading", "stopped", "degraded", "stalled"]
+    detail: str | None = Field(description="Why it is degraded or has stalled.")
+
+
+class Source(BaseModel):
+    name: str
+    problem: str | None
+    rejected: int
+    gaps: int
+    lost: int = Field(description="The rows in those gaps whose size is known.")
+    held: int = Field(description="Rows that wait until later ones bear their time out.")
+
+
+class Notifier(BaseModel):
+    name: str
+    problem: str | None
+    sent: int
+    waiting: int
+    oldest_queued_at: str | None
+    failures: int
+    refused: int
+    dropped: int
+    in_use: bool
+
+
+class Rejection(BaseModel):
+    rejected_at: str
+    source: str
+    stream: str | None
+    reason: str
+    message: str
+    count: int
+
+
+class Gap(BaseModel):
+    found_at: str
+    source: str
+    stream: str | None
+    size: int | None
+    reason: str
+
+
+class Refusal(BaseModel):
+    number: int
+    refused_at: str
+    notifier: str
+    reason: str
+    event: dict[str, Any]
+
+
+class Service(BaseModel):
+    troubles: list[str]
+    sources: list[Source]
+    notifiers: list[Notifier]
+    rejections: list[Rejection] = Field(description="The latest 100, the latest first.")
+    gaps: list[Gap] = Field(description="Likewise.")
+    refused: list[Refusal] = Field(description="Likewise.")
 
 
 class Problem(BaseModel):

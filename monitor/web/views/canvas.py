@@ -65,6 +65,9 @@ class Canvas:
         }
         return name
 
+    def set_range(self, panel: str, low: float, high: float) -> None:
+        self._axes[panel]["range"] = [low, high]
+
     def end_section(self) -> None:
         self._section_ends.append(list(self._axes)[-1])
         self._height += _DATES

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch.monitor.alert import Alert, phrases, ticks_of
+from shiftwatch.monitor.relevance import SPANS
+from shiftwatch.monitor.web.views.bounds import bounds
 from shiftwatch.monitor.web.views.canvas import Canvas, Json, Palette, literal
 from shiftwatch.monitor.web.views.lines import POINTS, Line, lines_of
-from shiftwatch.monitor.web.views.model import SPANS, Record
+from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.regimes import regimes_of
 from shiftwatch.monitor.web.views.timeline import around, coordinates
 
@@ -25,6 +27,7 @@ _WATCHED = {
 _HEADROOM = 2.0
 #: With more alerts than this, their marks are drawn lighter, or they would hide the series.
 _CROWD = 25
+_MARGIN = 0.08
 _UNHOVERED: Json = {"hoverinfo": "skip"}
 
 
@@ -131,9 +134,11 @@ class _Painter:
     def _series(self, panel: str, line: Line, standing: list[Alert]) -> None:
         canvas, palette = self.canvas, self.canvas.palette
         self._line(panel, "series", line)
-        self._shocks(panel, line, [alert for alert in standing if alert.detector == "shock"])
+        low, high = bounds(line.values)
+        self._off_scale(panel, line, low, high)
+        shocks = [alert for alert in standing if alert.detector == "shock"]
+        self._shocks(panel, replace(line, values=line.values.clip(low, high)), shocks)
         lasting = [alert for alert in standing if alert.detector not in ("shock", *SPANS)]
-        low, high = float(np.nanmin(line.values)), float(np.nanmax(line.values))
         self._spans(panel, [alert for alert in standing if alert.detector in SPANS], low, high)
         opacity = min(_CROWD / max(len(lasting), 1), 1)
         for status, dash in (("confirmed", "solid"), ("provisional", "dash")):
@@ -147,6 +152,34 @@ class _Painter:
         y = [low, high, high, low] * len(lasting)
         shade = {"fill": "toself", "fillcolor": palette.interval, "line": {"width": 0}}
         canvas.draw(panel, "interval", "its 95% interval", x, y, **shade, **_UNHOVERED)
+
+    def _off_scale(self, panel: str, line: Line, low: float, high: float) -> None:
+        """An arrow at the panel's edge stands for each wild value, and gives it."""
+        places = np.flatnonzero((line.values < low) | (line.values > high))
+        points = line.at(places)
+        if not (wild := points["y"]):
+            return
+        room = (high - low) * _MARGIN
+        self.canvas.set_range(panel, low - room, high + room)
+        self.canvas.draw(
+            panel,
+            "wild",
+            "off the scale",
+            points["x"],
+            np.clip(wild, low, high).tolist(),
+            mode="markers+text",
+            marker={
+                "symbol": ["arrow-up" if value > high else "arrow-down" for value in wild],
+                "size": 9,
+                "color": self.canvas.palette.text,
+            },
+            text=[f" {value:,.6g} " for value in wild],
+            textposition=[
+                "middle left" if 2 * place > len(line.values) else "middle right"
+                for place in places
+            ],
+            **_UNHOVERED,
+        )
 
     def _spans(self, panel: str, alerts: list[Alert], low: float, high: float) -> None:
         times, colour = self.record.times, self.canvas.palette.span

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shiftwatch.monitor.alert import axis_of, importance, phrases, ticks_of
+from shiftwatch.monitor.alert import axis_of, ended_tick, importance, phrases, ticks_of
+from shiftwatch.monitor.relevance import SPANS
+from shiftwatch.monitor.web.views.bounds import bounds
 from shiftwatch.monitor.web.views.canvas import Json, Palette
 from shiftwatch.monitor.web.views.chart import chart
 from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT, lines_of
@@ -20,6 +22,8 @@ _SPARKLINE_POINTS = 64
 def alert_content(entry: Entry) -> Json:
     alert = entry.alert
     detected, what, change, start, verdict = phrases(alert)
+    axis, ticks, ended = axis_of(alert), ticks_of(alert), ended_tick(alert)
+    last = ended if ended is not None and alert.detector in SPANS else ticks.detected
     return {
         "id": alert.id,
         "stream": alert.stream,
@@ -27,7 +31,9 @@ def alert_content(entry: Entry) -> Json:
         "status": alert.status,
         "direction": alert.direction,
         "importance": importance(alert),
-        "place": float(places(axis_of(alert), ticks_of(alert).detected)),
+        "place": float(places(axis, ticks.detected)),
+        "span": places(axis, [ticks.began, max(last, ticks.detected)]).tolist(),
+        "hasDates": axis.ticks_per_second is not None,
         "detected": detected,
         "what": what,
         "change": change,
@@ -43,6 +49,10 @@ def summary_content(summary: Summary) -> Json:
         "name": summary.name,
         "state": summary.state,
         "problem": summary.problem,
+        "unacknowledged": summary.unacknowledged,
+        "importance": summary.importance,
+        "mutedUntil": summary.muted_until,
+        "isStream": summary.is_stream,
         "observations": summary.observations,
         "value": float(summary.recent[-1]) if has_data else None,
         "reading": _reading(summary.recent[-1]) if has_data else None,
@@ -111,7 +121,7 @@ def _reading(value: float) -> str:
 
 def _sparkline(summary: Summary) -> Json:
     """An SVG polyline in a box of 200 by 100, and where in it the last alert began."""
-    values, alert = summary.recent, summary.last_alert
+    values, alert = summary.recent.clip(*bounds(summary.recent)), summary.last_alert
     kept, step = thin(values, _SPARKLINE_POINTS), 200 / max(len(values) - 1, 1)
     span = float(np.ptp(values))
     heights = 100 * (values.max() - values[kept]) / span if span else np.full(len(kept), 50)

@@ -12,8 +12,6 @@ from shiftwatch.offline.inputs import Floats, Integers
 
 #: How many of a stream's latest observations its sparkline covers.
 RECENT = 250
-#: The detectors whose alerts last from `began_at` to `ended_at`, and start no regime.
-SPANS = ("episode", "stuck")
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,12 @@ class Summary:
     #: The latest that is not retracted.
     last_alert: Alert | None
     problem: str | None = None
+    #: Its confirmed alerts that nobody has acknowledged, and the highest importance among them.
+    unacknowledged: int = 0
+    importance: int = 0
+    muted_until: str | None = None
+    #: False for a source that has given no stream yet.
+    is_stream: bool = True
 
 
 @dataclass(frozen=True)

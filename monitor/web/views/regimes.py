@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from shiftwatch.monitor.alert import ticks_of
-from shiftwatch.monitor.web.views.model import SPANS, Record
+from shiftwatch.monitor.relevance import SPANS
+from shiftwatch.monitor.web.views.model import Record
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,10 @@ def summary_of(stream: StreamSummary) -> Summary:
         recent=np.array(stream.sparkline),
         last_alert=stream.last_alert.alert if stream.last_alert else None,
         problem=stream.problem,
+        unacknowledged=stream.unacknowledged,
+        importance=stream.importance,
+        muted_until=instant(stream.muted_until) if stream.muted_until else None,
+        is_stream=stream.is_stream,
     )
 
 

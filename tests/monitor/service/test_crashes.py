@@ -1,7 +1,9 @@
 import sqlite3
+import sys
 from contextlib import closing
 
 import pytest
+from service_chaos import Trial
 from service_crashes import torment
 from service_rig import BROKERS, Mqtt, Redis, shifting
 
@@ -87,3 +89,11 @@ def test_a_second_process_is_refused(desk):
     assert not desk.reader.health().stopped
     assert first.stop() == 0
     assert desk.reader.health().stopped
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_random_trouble_leaves_every_row_and_every_alert_accounted_for(desk, webhook):
+    with closing(Redis(desk.folder)) as broker:
+        account = Trial(desk.launcher, broker, webhook, desk.folder, seed=0).run(30)
+    assert account.is_sound, account
+    assert account.alerts and account.fates["rejected"]

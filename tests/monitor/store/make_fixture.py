@@ -16,6 +16,7 @@ import numpy as np
 from shiftwatch.monitor.service.config import read_config
 from shiftwatch.monitor.service.local import LocalEngine, LocalStream
 from shiftwatch.monitor.service.service import Service
+from shiftwatch.monitor.store.controls import Controls
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.schema import VERSION
 from shiftwatch.monitor.store.writer import Store
@@ -47,7 +48,7 @@ def main():
         with patch.object(LocalStream, "save"):  # as after a crash, the log runs past the snapshot
             state = watch(folder, ["rubbish\n", *lines[1120:]])
         reader = StoreReader(state)
-        reader.acknowledge(reader.alerts()[0].alert.id, "A new gauge.")
+        Controls(reader.path).acknowledge("A new gauge.", ids=[reader.alerts()[0].alert.id])
         with closing(Store(state, read_config(folder / "shiftwatch.toml").retention)):
             pass  # the last writer to close folds the write-ahead log into the file
         target = HERE / f"format-{VERSION}"

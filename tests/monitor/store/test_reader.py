@@ -14,6 +14,7 @@ from shiftwatch.monitor.service.config import read_config
 from shiftwatch.monitor.service.local import LocalEngine
 from shiftwatch.monitor.service.service import Service
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.store.controls import Controls
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.writer import Retention, Store
 
@@ -53,11 +54,10 @@ def test_an_acknowledgement_outlasts_a_change_of_status(store):
     reader = StoreReader(store.path)
     with store.transaction():
         store.save_alert(alert(1, status="provisional"), [])
-    assert reader.acknowledge("2") is None
-    reader.acknowledge("1", "New gauge")
+    assert [Controls(store.path).acknowledge("New gauge", ids=[n]) for n in "21"] == [0, 1]
     with store.transaction():
         store.save_alert(alert(1), [])
-    (stored,) = reader.alerts(acknowledged=True, search="new g")
+    (stored,) = reader.alerts(acknowledged=True)
     assert (stored.alert, stored.note) == (alert(1), "New gauge")
 
 
@@ -152,7 +152,7 @@ def test_traces_keep_their_own_detectors_and_baseline(store):
         stream = store.add_stream("k", "a", SECONDS, Settings.parse()).id
         store.log(stream, 0, np.arange(30), np.zeros(30))
         store.record(stream, Outcome(traces=traces))
-        store.set_progress(stream, 30, "steady", 29, 0, np.zeros(1))
+        store.set_progress(stream, 30, "steady", 29, 0, None, np.zeros(1))
         store.apply_retention(stream, 30)
     series = StoreReader(store.path).series("a")
     np.testing.assert_equal(series.expected[::10], [np.nan, 5, 6])

@@ -1,11 +1,13 @@
 import csv
 import io
 import re
+import shutil
 import signal
 import sqlite3
 import subprocess
 from contextlib import closing
 from itertools import count
+from pathlib import Path
 
 import httpx
 import pytest
@@ -32,12 +34,15 @@ def test_streams(client, table, markup):
     assert streams.keys() == {"step", "calm", markup}
     assert streams["calm"] == {
         "stream": "calm",
-        "state": "steady",
-        "problem": None,
+        "state": "stale",
+        "problem": "its data ends at 2021-08-22",
         "observations": 600,
         "time": "2021-08-22",
         "value": table["calm"].iloc[-1],
         "last_alert": None,
+        "unacknowledged": 0,
+        "rejected": 0,
+        "muted_until": None,
     }
     assert streams["step"]["last_alert"] == alerts(client, stream="step")[0]
 
@@ -105,6 +110,11 @@ def test_openapi_lists_the_promised_routes(client):
         "/api/alerts",
         "/api/alerts.csv",
         "/api/alerts/{id}/acknowledgement",
+        "/api/alerts/acknowledge",
+        *(f"/api/streams/{action}" for action in ("mute", "unmute", "reset", "remove")),
+        "/api/service",
+        "/api/refused/resend",
+        "/api/refused/discard",
         "/healthz",
         "/metrics",
     }
@@ -130,7 +140,9 @@ def test_a_state_that_has_gone_is_explained(client, state):
 
 
 def test_metrics(client, alter, markup):
-    alter("UPDATE sources SET rejected = 4")
+    alter("UPDATE sources SET rejected = 4, gaps = 2, lost = 70")
+    alter("UPDATE streams SET rejected = 3 WHERE name = 'calm'")
+    alter("INSERT INTO outbox VALUES (NULL, 'pager', '{}', 1000)")
     alter("INSERT INTO notifiers (name, failures) VALUES ('pager', 2)")
     samples = {
         (sample.name, *sorted(sample.labels.values())): sample.value
@@ -140,11 +152,82 @@ def test_metrics(client, alter, markup):
     assert all(name.startswith("shiftwatch_") for name, *_ in samples)
     assert samples["shiftwatch_observations_total", markup] == 600
     assert samples["shiftwatch_lag_seconds", "step"] > 86_400
-    assert samples["shiftwatch_stream_state", "calm", "steady"] == 1
+    assert samples["shiftwatch_stream_state", "calm", "stale"] == 1
     assert samples["shiftwatch_recalibrations_total", "calm"] == 1
     assert samples["shiftwatch_alerts", "confirmed", "mean", "step"] == 1
     assert samples["shiftwatch_rejected_messages_total", "table.csv"] == 4
     assert samples["shiftwatch_failed_notifications_total", "pager"] == 2
+    assert samples["shiftwatch_waiting_notifications", "pager"] == 1
+    assert samples["shiftwatch_notification_wait_seconds", "pager"] > 86_400
+    assert samples["shiftwatch_rejected_rows_total", "calm"] == 3
+    assert samples["shiftwatch_lost_messages_total", "table.csv"] == 70
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs Prometheus's promtool")
+def test_the_example_rules_are_valid_and_use_metrics_that_exist(client):
+    rules = Path(__file__).resolve().parents[3] / "examples" / "prometheus-rules.yml"
+    exposition = client.get("metrics").text
+    subprocess.run(["promtool", "check", "rules", rules], check=True)
+    subprocess.run(["promtool", "check", "metrics"], input=exposition, text=True, check=True)
+    used = set(re.findall(r"shiftwatch_\w+", rules.read_text()))
+    assert set() < used <= set(re.findall(r"# TYPE (\w+)", exposition))
+
+
+@pytest.mark.parametrize(
+    ("statement", "words"),
+    [
+        ("UPDATE sources SET problem = 'it broke'", "table.csv is failing: it broke"),
+        ("UPDATE streams SET rejecting = 'late' WHERE name = 'calm'", "calm, which has most"),
+        ("UPDATE streams SET problem = 'no dates'", "has 3 streams"),
+        ("INSERT INTO notifiers (name, problem) VALUES ('pager', '401')", "pager cannot"),
+    ],
+)
+def test_health_is_not_green_while_anything_fails(client, alter, statement, words):
+    alter(statement)
+    reply = client.get("healthz")
+    assert (reply.status_code, reply.json()["status"]) == (503, "degraded")
+    assert words in reply.json()["detail"]
+    assert client.get("api/service").json()["troubles"] == [reply.json()["detail"]]
+
+
+def states(client):
+    return {row["stream"]: row for row in client.get("api/streams").json()["streams"]}
+
+
+def test_a_stream_is_not_green_until_its_alerts_are_acknowledged(client, alter, markup):
+    def acknowledge(query="", **body):
+        return client.post(f"api/alerts/acknowledge?{query}", json=body).json()["count"]
+
+    alter("UPDATE streams SET cadence = 1e9")
+    assert [states(client)[name]["state"] for name in ("step", "calm")] == ["changed", "steady"]
+    assert acknowledge(updated_before=0) == acknowledge(ids=["none"]) == 0
+    assert acknowledge("stream=step", note="first") == len(alerts(client, stream="step"))
+    assert [states(client)[name]["state"] for name in ("step", markup)] == ["steady", "changed"]
+    assert acknowledge(note="second") == len(alerts(client, stream=markup))
+    assert {row["note"] for row in alerts(client, stream="step")} == {"first"}
+
+
+def test_alerts_can_come_by_importance(client, alter, markup):
+    alter("UPDATE alerts SET importance = 1 + (stream != 'step')")
+    firsts = [alerts(client, order=order)[0]["stream"] for order in ("time", "importance")]
+    assert firsts == ["step", markup]
+
+
+def test_streams_are_muted_reset_and_removed(client, markup):
+    def post(action, *names, **more):
+        return client.post(f"api/streams/{action}", json={"streams": names, **more})
+
+    assert post("mute", "*", **{"for": "2h"}).json()["streams"] == sorted(states(client))
+    post("unmute", markup, "c?lm")
+    assert [name for name, row in states(client).items() if row["muted_until"]] == ["step"]
+    assert "give a duration" in post("mute", "step", **{"for": "long"}).json()["detail"]
+    assert post("remove", "step", "absent").status_code == 404
+    post("reset", "step")
+    post("remove", markup)
+    assert {name: row["state"] for name, row in states(client).items()} == {
+        "step": "learning",
+        "calm": "stale",
+    }
 
 
 def test_another_site_can_neither_read_nor_acknowledge(client, url):
@@ -160,6 +243,8 @@ def test_another_site_can_neither_read_nor_acknowledge(client, url):
     ]:
         assert client.get("api/alerts", headers=headers).status_code == 403
         assert client.put(path, json={}, headers=headers).status_code == 403
+        removal = client.post("api/streams/remove", json={"streams": ["*"]}, headers=headers)
+        assert removal.status_code == 403
     assert alerts(client, acknowledged=True) == []
     for headers in [
         {"Host": "localhost:9000"},

@@ -236,3 +236,18 @@ def test_a_baseline_is_drawn_where_there_is_one():
     found = record([1, 2, 3], traces=[trace(0, [1]), trace(1, [2, 3], expected=2.5)])
     [line] = lines(stream_content(found), "expected")
     assert line["y"] == [None, 2.5, 2.5]
+
+
+@pytest.mark.parametrize(("outlier", "is_wild"), [(1e9, True), (-9999, True), (12, False)])
+def test_one_outlier_does_not_flatten_a_chart_or_a_sparkline(outlier, is_wild):
+    values = np.random.default_rng(0).normal(size=400)
+    values[350] = outlier
+    shown = record(values, alert(350, detector="shock"))
+    content = stream_content(replace(shown, summary=replace(shown.summary, recent=values[-60:])))
+    traces = {each["name"]: each for each in content["figure"]["data"]}
+    axis = content["figure"]["layout"][f"yaxis{traces['series']['yaxis'][1:]}"]
+    assert ("range" in axis, "off the scale" in traces) == (is_wild, is_wild)
+    if is_wild:
+        assert -4.5 < axis["range"][0] < traces["shock"]["y"][0] < axis["range"][1] < 4.5
+        assert traces["off the scale"]["text"] == [f" {outlier:,.6g} "]
+    assert len(set(content["summary"]["sparkline"]["points"].split()[1::2])) > 15
