@@ -83,13 +83,7 @@ def streams_of(run: Run) -> dict[str, StreamRun]:
 
 
 @spelled_out(OPTIONS)
-def replay(
-    source: Any,
-    *,
-    jobs: int | None = None,
-    min_change: float | str = 0,
-    **options: Unpack[Keywords],
-) -> Run:
+def replay(source: Any, *, jobs: int | None = None, **options: Unpack[Keywords]) -> Run:
     """Report what `shiftwatch watch` would have, had it seen the series as it came.
 
     `source` is a path, a source such as "sample:nile", a list, an array, or an object of pandas,
@@ -104,7 +98,7 @@ def replay(
         require_count("jobs", jobs, 1)
     with naming_keywords():
         settings = Settings.parse(**chosen(options, WATCHING))
-        least = checked_min_change(min_change)
+        least = checked_min_change(options.get("min_change", 0))
         reading = read_source(source, settings.reading(Options.of(**chosen(options, LAYOUT))))
         run = replay_reading(reading, settings, keep_series=True, jobs=jobs)
     return replace(without_minor_alerts(run, least), notes=list(map(in_keywords, run.notes)))

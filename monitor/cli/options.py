@@ -62,14 +62,6 @@ else:  # for the commands that take only a few
     Detect, Regressors, FalseAlarm = map(_declared, ("detect", "regressors", "false_alarm"))
     Transform, Season = map(_declared, ("transform", "season"))
     Recalibrate, Seed = map(_declared, ("recalibrate", "seed"))
-MinChange = Annotated[
-    str | None,
-    typer.Option(
-        "--min-change",
-        metavar="SIZE",
-        help="Report no change smaller than this, in the units of before and after (0.5, 2%).",
-    ),
-]
 FailOnAlert = Annotated[
     bool,
     typer.Option("--fail-on-alert", help="Exit with status 3 if an alert stands at the end."),

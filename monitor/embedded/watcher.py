@@ -32,6 +32,7 @@ from shiftwatch.monitor.options import (
 from shiftwatch.monitor.options.keywords import naming_keywords
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.recalibration import run_now
+from shiftwatch.monitor.relevance import checked_min_change, is_smaller
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import as_numbers, require_count
@@ -62,6 +63,7 @@ class Monitor:
         require_known("Monitor", options, OPTIONS)
         with naming_keywords():
             settings = Settings.parse(**chosen(options, WATCHING))
+            self._min_change = checked_min_change(options.get("min_change", 0))
             self._start(settings, Options.of(**chosen(options, LAYOUT)), jobs)
 
     def update(self, value: Any, time: Any = None, stream: str | None = None) -> list[Alert]:
@@ -120,10 +122,12 @@ class Monitor:
     def alerts(self) -> list[Alert]:
         """The latest 10,000, each in its last status, in the order of detection."""
         with self._lock:
-            alerts = sorted(self._alerts.values(), key=lambda alert: alert.stream)
+            alerts = [a for a in self._alerts.values() if not is_smaller(a, self._min_change)]
             rates = {name: s.axis.ticks_per_second or 1 for name, s in self._streams.items()}
         finest = max(rates.values(), default=1)
-        return sorted(alerts, key=lambda a: ticks_of(a).detected * (finest // rates[a.stream]))
+        return sorted(
+            alerts, key=lambda a: (ticks_of(a).detected * (finest // rates[a.stream]), a.stream)
+        )
 
     @property
     def streams(self) -> dict[str, dict[str, Any]]:
@@ -167,6 +171,7 @@ class Monitor:
                 "settings": asdict(self._settings),
                 "layout": asdict(self._layout),
                 "jobs": self._jobs,
+                "min_change": self._min_change,
                 "roles": self._tables.roles,
                 "streams": [[facts, len(data)] for facts, data in saved],
                 "alerts": [to_state(alert) for alert in self._alerts.values()],
@@ -253,11 +258,15 @@ class Monitor:
     def _note(self, outcome: Outcome) -> list[Alert]:
         for failure in outcome.failures:
             warnings.warn(failure, RuntimeWarning, stacklevel=5)
+        # Whoever has had an alert hears how it goes on, even if it turns out to be small.
+        news = []
         for alert in outcome.alerts:
-            self._alerts[alert.id] = alert
-            if len(self._alerts) > ALERTS_KEPT:
-                del self._alerts[next(iter(self._alerts))]
-        return outcome.alerts
+            if alert.id in self._alerts or not is_smaller(alert, self._min_change):
+                self._alerts[alert.id] = alert
+                news.append(alert)
+        while len(self._alerts) > ALERTS_KEPT:
+            del self._alerts[next(iter(self._alerts))]
+        return news
 
 
 def load(data: bytes) -> Monitor:
@@ -270,7 +279,7 @@ def load(data: bytes) -> Monitor:
         state, watcher = json.loads(text), Monitor.__new__(Monitor)
         layout = Options(**state["layout"] | {"columns": tuple(state["layout"]["columns"])})
         watcher._start(Settings.parse(**state["settings"]), layout, state["jobs"])
-        watcher._tables.roles = state["roles"]
+        watcher._tables.roles, watcher._min_change = state["roles"], state["min_change"]
         watcher._alerts = {alert.id: alert for alert in map(from_state, state["alerts"])}
     start = 0
     for facts, size in state["streams"]:

@@ -125,7 +125,17 @@ class Watching(TypedDict, total=False):
 
 
 class Keywords(Layout, Watching, total=False):
-    """All of them."""
+    """All of them. Those here only choose what is reported, so changing one relearns nothing."""
+
+    min_change: Annotated[
+        float | str,
+        Option(
+            0,
+            "SIZE",
+            "Report no change smaller than this, in the units of before and after (0.5, 2%).",
+            in_toml=int | float | str,
+        ),
+    ]
 
 
 #: Each option, and its type in Python.

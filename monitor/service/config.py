@@ -40,13 +40,12 @@ _Options: Any = create_model("_Options", __base__=_Table, **_DECLARED)
 
 
 #: The others say how the source is read, and so hold for all of its streams.
-_BY_KEY = ("detect", "false_alarm", "transform", "season", "recalibrate", "seed")
+_BY_KEY = ("detect", "false_alarm", "transform", "season", "recalibrate", "seed", "min_change")
 
 
 class _Delivery(_Table):
     silence: str = "auto"
     notify: str | list[str] | None = None
-    min_change: int | float | str = 0
 
 
 _Key: Any = create_model("_Key", __base__=_Delivery, **{name: _DECLARED[name] for name in _BY_KEY})
@@ -189,7 +188,7 @@ class _Planner:
             text = stream.silence
             silence = named[text] if text in named else seconds_of("silence", text)
         with key("min_change"):
-            min_change = checked_min_change(stream.min_change)
+            min_change = checked_min_change(stream.min_change or 0)
         with key("source"):
             watch = Watch(
                 address=self._expanded(stream.source),

@@ -61,10 +61,8 @@ class LiveStream(ABC):
     """Make one inside a transaction. `start` is the count of observations in its saved state."""
 
     def __init__(self, saved: SavedStream, watch: Watch, store: Store, start: int) -> None:
-        if watch.settings.reorders:
-            Order(
-                saved.name, saved.axis, watch.settings
-            )  # refuses lengths that do not fit its times
+        if watch.settings.reorders:  # refuse lengths that do not fit its times
+            Order(saved.name, saved.axis, watch.settings)
         self.id, self.name, self.axis, self.watch = saved.id, saved.name, saved.axis, watch
         self.history, self.silence = saved.history, silence.Silence(saved.silent)
         self.rejected = RejectedShare(saved.rejected_share, saved.rejecting)

@@ -206,6 +206,14 @@ def test_threads_may_share_a_monitor():
     assert rows_of(watcher) == rows_of(monitor.replay(frame, column="all", recalibrate=100))
 
 
+def test_small_changes_are_left_out_as_in_replay():
+    values = np.r_[STEP, 50 + STEP[:100]]
+    watcher = monitor.load(monitor.Monitor(min_change=20).dump())
+    news = watcher.update_many(values)
+    assert rows_of(watcher) == rows_of(monitor.replay(values, min_change=20))
+    assert min(alert.detected_index for alert in news) == 300
+
+
 def test_only_the_latest_alerts_are_kept(monkeypatch):
     monkeypatch.setattr(watcher_module, "ALERTS_KEPT", 2)
     watcher = monitor.Monitor()

@@ -25,7 +25,6 @@ def replay(
     source: options.Source,
     *,
     jobs: options.Jobs = None,
-    min_change: options.MinChange = None,
     engine: engines.Choice = EngineName.LOCAL,
     master: engines.Master = None,
     output_format: options.Format = OutputFormat.TABLE,
@@ -42,7 +41,7 @@ def replay(
     from shiftwatch.monitor.web.destination import check_destination
 
     settings = Settings.parse(**chosen(given, WATCHING))
-    least = checked_min_change(min_change or 0)
+    least = checked_min_change(given["min_change"])
     master = engines.spark_master(engine, master)
     if master and jobs:
         raise SettingsError("--jobs is for the local engine; on Spark, use --master local[N].")

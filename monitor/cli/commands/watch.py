@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from shiftwatch.monitor.service.plan import Plan
 
 #: What a config says for each of its streams.
-_PER_STREAM = (*OPTIONS, "every", "min_change", "max_streams")
+_PER_STREAM = (*OPTIONS, "every", "max_streams")
 
 
 class NotifyOn(StrEnum):
@@ -101,7 +101,6 @@ def watch(
     config: Config = None,
     *,
     every: Every = None,
-    min_change: options.MinChange = None,
     max_streams: MaxStreams = None,
     state: State = None,
     engine: engines.Choice = EngineName.LOCAL,
@@ -149,7 +148,8 @@ def watch(
         else:
             settings = Settings.parse(**chosen(given, WATCHING))
             reading = Options.of(**chosen(given, LAYOUT))
-            limits = {"min_change": checked_min_change(min_change or 0), "max_streams": max_streams}
+            least = checked_min_change(given["min_change"])
+            limits = {"min_change": least, "max_streams": max_streams}
             plan = plan_of(sources or (), reading, settings, every, **limits)
         plan = plan.also_notifying(notify or (), notify_on.value)
         plan = replace(plan, state=state or plan.state)

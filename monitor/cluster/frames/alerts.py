@@ -21,6 +21,7 @@ from shiftwatch.monitor.options import (
 from shiftwatch.monitor.options.keywords import naming_keywords
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.relevance import checked_min_change
 from shiftwatch.monitor.settings import Settings
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ def spark_alerts(
         raise SettingsError(f"buckets is {buckets!r}; give a whole number of at least 1.")
     with naming_keywords():
         settings = Settings.parse(**chosen(options, WATCHING))
+        least = checked_min_change(options.get("min_change", 0))
         column, time, key = chosen(options, ("column", "time", "key")).values()
         names = [column] if isinstance(column, str) else column
         columns = Columns.find(frame.schema, names, time, key, settings)
@@ -83,7 +85,7 @@ def spark_alerts(
     packer = parcels.Packer(columns.key is not None, columns.values, buckets)
     rows = by_bucket(
         columns.select(frame).mapInArrow(packer.pack, parcels.SCHEMA),
-        judging.Judge(settings, columns.axis, keep_rejected),
+        judging.Judge(settings, columns.axis, keep_rejected, least),
         judging.SCHEMA,
         terms=asdict(settings) | {"buckets": buckets, "the type of time": columns.time_type},
     )

@@ -19,6 +19,7 @@ from shiftwatch.monitor.order import saving
 from shiftwatch.monitor.order.advice import lateness_for
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.relevance import is_smaller
 from shiftwatch.monitor.service.refusals import refusals
 from shiftwatch.monitor.settings import Settings
 
@@ -46,6 +47,7 @@ class Judge:
     axis: TimeAxis
     #: Whether rows that are set aside are described, or leave only to be counted.
     describes_rejected: bool
+    min_change: float = 0.0
 
     def __call__(self, parcels: pd.DataFrame, state: BucketState | None) -> pd.DataFrame | None:
         rows = [row for part in unpack(parcels) for row in self._take(part, state)]
@@ -67,7 +69,13 @@ class Judge:
             log.error(reason := f"{part.stream} cannot be watched: {cause}")
             alerts, rejected = [], [self._rejected(part, row, reason) for row in everything]
         latest = {alert.id: alert for alert in alerts}
-        return [*map(_row_of, latest.values()), *rejected]
+        # An earlier batch may have given an alert that is small by the time it is retracted.
+        shown = (
+            alert
+            for alert in latest.values()
+            if not is_smaller(alert, self.min_change) or (state and alert.status == "retracted")
+        )
+        return [*map(_row_of, shown), *rejected]
 
     def _feed(
         self, stream: str, part: Part, state: BucketState | None
