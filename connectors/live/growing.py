@@ -10,15 +10,21 @@ from dataclasses import asdict
 from functools import partial
 
 from shiftwatch.connectors.axis import TimeAxis
+from shiftwatch.connectors.batch import Batch
+from shiftwatch.connectors.cells.calendar import Integers
+from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.files.locate import local_path
 from shiftwatch.connectors.live.follower import Follower
 from shiftwatch.connectors.live.new_rows import NewRows
-from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source
+from shiftwatch.connectors.live.source import Delivery, Gap, Position, Rejection, Source
 from shiftwatch.connectors.live.tails import FileTail
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.series.assembly import Naming
 from shiftwatch.connectors.tables.table import Table
+
+#: A step of this many times the longest recent one, from one file to the next, is a hole.
+_HOLE = 1.5
 
 
 class GrowingFile(Source):
@@ -43,7 +49,7 @@ class GrowingFile(Source):
         delivery.notes, delivery.rejections = follower.take_notes(), follower.take_rejections()
         if self._position is None and not self.will_finish:
             delivery.mark_as_history()
-        delivery.held = follower.held
+        delivery.held, delivery.gaps = follower.held, follower.take_gaps()
         has_moved = delivery.batches or delivery.rejections or delivery.held != held
         if has_moved or has_forgotten or self._position is None:
             self._position = delivery.position = follower.position()
@@ -61,12 +67,17 @@ class GrowingFile(Source):
 
 class _Resumable(Follower):
     _forgives_history = True
+    #: Whether files have come and gone since the one that is being read to its end.
+    _may_skip_files = False
 
     def __init__(self, source: str, options: Options) -> None:
         super().__init__(source, options)
         self._rejections: list[Rejection] = []
         self._saved_header: list[str] = []
         self._was_timed = False
+        self._gaps: list[Gap] = []
+        #: The streams whose next rows are the first of a file that may not follow on the last.
+        self._unjoined: set[str] = set()
 
     @property
     def is_at_end(self) -> bool:
@@ -97,6 +108,11 @@ class _Resumable(Follower):
         rejections, self._rejections = self._rejections, []
         return rejections
 
+    def take_gaps(self) -> list[Gap]:
+        gaps, self._gaps = self._gaps, []
+        self._may_skip_files &= not self.is_at_end
+        return gaps
+
     def position(self) -> Position:
         """While rows are held back there is no offset, and the filters alone know what was seen."""
         is_settled = self._backlog is None and all(g.is_settled for g in self._filters.values())
@@ -121,6 +137,7 @@ class _Resumable(Follower):
             self._start(final=False)
             for said_before in (self._faults, self._notes, self._rejections):
                 said_before.clear()
+            self._may_skip_files = tail.has_rotated_again()
         elif mark:
             self._notes.append(f"{self._name} was replaced meanwhile; reading it anew.")
         filters = {
@@ -129,8 +146,29 @@ class _Resumable(Follower):
         }
         self._filters = defaultdict(partial(NewRows, self._options), filters)
         if self._backlog is not None:
+            self._unjoined = set(filters) if mark else set()
             for new_rows in filters.values():
                 new_rows.start_afresh(is_timed=self._was_timed)
+
+    def _start_afresh(self) -> None:
+        super()._start_afresh()
+        if self._may_skip_files:
+            self._unjoined, self._may_skip_files = set(self._filters), False
+
+    def _admit(
+        self, stream: str, times: Integers, values: Floats, lines: Integers | None
+    ) -> list[Batch]:
+        if stream in self._unjoined and len(times) and self._axis and self._was_timed:
+            self._unjoined.remove(stream)
+            before, first = self._filters[stream].leaps, int(times[0])
+            if not before.held and 0 < _HOLE * before.step < first - before.latest:
+                start, end = map(self._axis.label, (before.latest, first))
+                reason = (
+                    f"The file was replaced while watch was away, and {stream} has no rows "
+                    f"between {start} and {end}."
+                )
+                self._gaps.append(Gap(reason, None, stream))
+        return super()._admit(stream, times, values, lines)
 
     def _table(self, backlog: Scratch) -> Table:
         table = super()._table(backlog)

@@ -93,8 +93,11 @@ class Source(ABC):
     def forget(self, is_meant: Callable[[str], bool]) -> None:  # noqa: B027
         """These streams have been dropped, so the times that they reached bar no later row."""
 
-    def inherit(self, positions: Sequence[Position]) -> None:  # noqa: B027
-        """Before a new source's first poll: where those that are no longer watched were left."""
+    def inherit(self, retired: Sequence[Position], replaced: Position | None) -> None:  # noqa: B027
+        """Before a new source's first poll: where those that are no longer watched were left.
+
+        `replaced` is of the one whose place it takes, which will never be resumed.
+        """
 
     def close(self) -> None:  # noqa: B027
         """Let go of files and connections."""

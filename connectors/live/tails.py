@@ -60,8 +60,7 @@ class FileTail:
         """Turn to the file that bears the mark: this one, or what it was rotated to."""
         offset, checksum = mark
         size = min(offset, _FINGERPRINT_BYTES)
-        siblings = self._path.parent.glob(f"{glob.escape(self._path.stem)}*")
-        for path in (self._path, *sorted(filter(Path.is_file, siblings))):
+        for path in (self._path, *self._siblings()):
             with suppress(OSError), path.open("rb") as file:
                 opening = file.read(size)
                 file.seek(offset - size)
@@ -70,6 +69,17 @@ class FileTail:
                     self._file = _unbuffered(path)
                     return True
         return False
+
+    def has_rotated_again(self) -> bool:
+        """After `find`: whether a file lies between the one that was found and the present one."""
+        with suppress(OSError):
+            found = os.fstat(self._file.fileno()).st_mtime_ns
+            return any(path.stat().st_mtime_ns > found for path in self._siblings())
+        return False
+
+    def _siblings(self) -> list[Path]:
+        named_alike = self._path.parent.glob(f"{glob.escape(self._path.stem)}*")
+        return sorted(path for path in named_alike if path.is_file() and path != self._path)
 
     def blocks_before(self, mark: list[int]) -> Iterator[bytes]:
         return self._new_blocks(mark[0])

@@ -102,7 +102,11 @@ class MqttTopic(Queue):
         delivery.notes, delivery.gaps, delivery.is_current = notes, gaps, is_current
         return delivery
 
-    def inherit(self, positions: Sequence[Position]) -> None:
+    def inherit(self, retired: Sequence[Position], replaced: Position | None) -> None:
+        """Taking a session over keeps the broker from queueing for it for ever."""
+        if replaced and "client" not in self._address.options:
+            self._client_id = replaced.get("client", self._client_id)
+        positions = [*retired, replaced or {}]
         topics = {old.get("topic") for old in positions if old.get("client") == self._client_id}
         self._old_topics = sorted(topic for topic in topics if topic and topic != self._topic)
 

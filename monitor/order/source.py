@@ -82,8 +82,8 @@ class OrderedSource(Source):
         self._source.forget(is_meant)
         self._drop(is_meant)
 
-    def inherit(self, positions: Sequence[Position]) -> None:
-        self._source.inherit(positions)
+    def inherit(self, retired: Sequence[Position], replaced: Position | None) -> None:
+        self._source.inherit(retired, replaced)
 
     def acknowledge(self) -> None:
         self._source.acknowledge()

@@ -72,7 +72,7 @@ def _effects(plan: Plan, state: Path, most_streams: int) -> Iterator[str]:
 
 
 def _effect(watch: Watch, known: Enrolment | None, most_streams: int) -> str:
-    if known is None:
+    if known is None or not known.streams:
         return "new; it learns from what its source holds"
     if not watch.can_resume(known):
         return (

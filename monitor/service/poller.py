@@ -40,10 +40,11 @@ class Poller:
         once: bool,
         is_durable: bool,
         retired: Sequence[Position] = (),
+        replaced: Position | None = None,
     ) -> None:
         self._watch, self._position, self._hand_over = watch, position, hand_over
         self._once, self._is_durable = once, is_durable
-        self._retired = retired if position is None else ()
+        self._inheritance = retired if position is None else (), replaced
         self._source: Source | None = self._open()
         self.pause, self.is_pipe = watch.every or self._source.pause, self._source.will_finish
         #: Streams to forget, until a poll that has done so is stored.
@@ -120,7 +121,7 @@ class Poller:
     def _open(self) -> Source:
         source = self._watch.open(self._position)
         if self._position is None:
-            source.inherit(self._retired)
+            source.inherit(*self._inheritance)
         return source
 
     def _poll(self, source: Source, forgotten: list[Collection[str]]) -> Delivery:

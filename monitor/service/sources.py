@@ -158,6 +158,7 @@ class Sources:
             once=self._once,
             is_durable=self._is_durable,
             retired=retired,
+            replaced=saved.replaced,
         )
         self._by_key[watch.key] = source
         return source

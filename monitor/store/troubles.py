@@ -37,7 +37,13 @@ def _of_sources(connection: sqlite3.Connection) -> Iterator[Trouble]:
         "WHERE watched ORDER BY label"
     ):
         if problem:
-            yield Trouble("source", label, f"is failing: {problem}", key, since=since)
+            yield Trouble(
+                "source",
+                label,
+                f"is failing: {problem.removeprefix(f'{label}: ')}",
+                key,
+                since=since,
+            )
         if rejecting:
             yield Trouble("messages", label, f"has most of its rows rejected: {rejecting}", key)
         if full_at:
@@ -53,12 +59,12 @@ def _of_streams(connection: sqlite3.Connection) -> Iterator[Trouble]:
     for key, label, is_rejecting, count, name, reason, unmuted in connection.execute(
         _STREAMS, (time.time(),)
     ):
-        what = "has most of its rows rejected" if is_rejecting else "cannot be watched"
-        which = f"{count:,} streams such as {name}" if count > 1 else f"the stream {name}"
+        what = "has most rows rejected for" if is_rejecting else "cannot be watched for"
+        which = f"{count:,} streams, such as {name}" if count > 1 else name
         yield Trouble(
             "rows" if is_rejecting else "streams",
             label,
-            f"has {which}, which {what}: {reason}",
+            f"{what} {which}: {reason}",
             key,
             stream=name if count == 1 else None,
             is_muted=not unmuted,

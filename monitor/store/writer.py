@@ -56,6 +56,8 @@ class SavedSource(NamedTuple):
     problem: str | None
     rejected_share: float
     rejecting: str | None
+    #: The position that it had while it was read otherwise.
+    replaced: Any
 
 
 class SavedAlert(NamedTuple):
@@ -126,7 +128,9 @@ class Store:
         Any streams that it had then stay as those of a source that is no longer watched, until
         others take their names.
         """
+        replaced = None
         if not keeps_state:
+            replaced = self._run("SELECT position FROM sources WHERE key = ?", key).fetchone()
             retired = f"{key}:{time.time_ns()}"
             self._run("UPDATE streams SET source = ? WHERE source = ?", retired, key)
             self._run("UPDATE sources SET key = ?, watched = 0 WHERE key = ?", retired, key)
@@ -137,10 +141,11 @@ class Store:
             "DO UPDATE SET watched = 1, label = ?2, fingerprint = ?3",
             *(key, label, fingerprint),
         )
-        position, *rest = self._run(
+        position, problem, share, rejecting = self._run(
             "SELECT position, problem, rejected_share, rejecting FROM sources WHERE key = ?", key
         ).fetchone()
-        return SavedSource(json.loads(position or "null"), *rest)
+        replaced = json.loads(replaced[0] or "null") if replaced else None
+        return SavedSource(json.loads(position or "null"), problem, share, rejecting, replaced)
 
     def enrolments(self) -> dict[str, Enrolment]:
         return enrolments_of(self._db)

@@ -75,7 +75,8 @@ function timelineChart(alerts, { since, until }) {
       own.sort((a, b) => a.place - b.place).flatMap(marks),
     ),
   ]);
-  const labels = ticks.map(([at, label]) => placed("small", {}, at, label));
+  const hasRoom = ([at]) => (100 - share(at)) * innerWidth > 5000;
+  const labels = ticks.filter(hasRoom).map(([at, label]) => placed("small", {}, at, label));
   const scale = element("div", { class: "scale" }, labels);
   const node = element("div", { class: "timeline" }, element("div"), scale, lanes);
   return { node, streamsLeftOut: byStream.size - lanes.length };

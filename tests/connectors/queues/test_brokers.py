@@ -367,7 +367,7 @@ def test_mqtt_drops_the_subscription_of_an_earlier_topic(tmp_path):
         earlier = hear(broker.address + "?client=me").position
         broker.send([b"1"])
         with closing(Listener(broker.address + "2?client=me")) as listener:
-            listener.source.inherit([earlier])
+            listener.source.inherit([earlier], None)
             assert listener.catch_up().values == []
         broker.send([b"2"])
         broker.send([b"3"], "ticks2")

@@ -3,7 +3,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from service_rig import Redis, Webhook, shifting, until
+from service_rig import Mqtt, Redis, Webhook, shifting, until
 
 from shiftwatch import monitor
 
@@ -278,3 +278,12 @@ def test_check_says_what_a_config_will_do_to_the_state(desk, webhook):
     assert all(words in line for words, line in zip(expected, lines[1:-1], strict=True))
     assert "relearn" not in lines[1]
     assert desk.state.read_bytes() == before
+
+
+@pytest.mark.skipif(not Mqtt.program(), reason="needs mosquitto")
+def test_an_mqtt_entry_keeps_its_session_through_a_change_of_topic(desk, webhook):
+    with closing(Mqtt(desk.folder)) as broker:
+        desk.run(*desk.configure(config(webhook, entry("q", broker.address))), "--once")
+        broker.send(CALM[:5])
+        desk.run(*desk.configure(config(webhook, entry("q", broker.address + "/#"))), "--once")
+    assert desk.streams()["q/a"].observations == 5

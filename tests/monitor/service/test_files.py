@@ -326,3 +326,17 @@ def test_a_bad_line_that_was_skipped_live_is_skipped_when_the_file_is_read_again
     for more in (), ("--time", "time"):
         desk.run("watch", source, *ONCE, *more)
         assert values(desk) == sent(40)
+
+
+@pytest.mark.parametrize("event", ["replaced", "rotated twice"])
+@pytest.mark.parametrize("first", [60, 80])
+def test_rows_that_left_with_a_file_while_the_service_was_down_are_a_gap(desk, event, first):
+    path = desk.write("a.csv", MESSAGES[:60])
+    desk.run("watch", "a.csv", *ONCE)
+    if event == "rotated twice":
+        os.utime(path.rename(desk.folder / "a.csv.2"), (0, 0))
+        desk.write("a.csv.1", MESSAGES[60:first])
+    desk.write("a.csv", MESSAGES[first:100], mode="w")
+    desk.run("watch", "a.csv", *ONCE)
+    assert values(desk) == sent(60) + sent(100)[first:]
+    assert [gap.stream for gap in desk.reader.gaps()] == ["value"] * (first > 60)

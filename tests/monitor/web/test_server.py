@@ -177,8 +177,8 @@ def test_the_example_rules_are_valid_and_use_metrics_that_exist(client):
     ("statement", "words"),
     [
         ("UPDATE sources SET problem = 'it broke'", "table.csv is failing: it broke"),
-        ("UPDATE streams SET rejecting = 'late' WHERE name = 'calm'", "calm, which has most"),
-        ("UPDATE streams SET problem = 'no dates'", "has 3 streams"),
+        ("UPDATE streams SET rejecting = 'late' WHERE name = 'calm'", "rejected for calm: late"),
+        ("UPDATE streams SET problem = 'no dates'", "for 3 streams"),
         ("INSERT INTO notifiers (name, problem) VALUES ('pager', '401')", "pager cannot"),
     ],
 )
