@@ -14,12 +14,15 @@ from shiftwatch.detectors.live.live_test import LiveTest
 from shiftwatch.detectors.live.methods import METHODS
 from shiftwatch.detectors.single.autocovariance_shift import AutocovarianceShift
 from shiftwatch.detectors.single.distribution_shift import DistributionShift
+from shiftwatch.detectors.single.episode import Episode, LevelEpisode
 from shiftwatch.detectors.single.mean_jump import MeanJump
 from shiftwatch.detectors.single.mean_shift import MeanShift
 from shiftwatch.detectors.single.persistence_shift import PersistenceShift
+from shiftwatch.detectors.single.season_shift import ClockedSeasonShift, SeasonShift
 from shiftwatch.detectors.single.self_normalized_cusum import SelfNormalizedCusum
 from shiftwatch.detectors.single.sequential_cusum import SequentialCusum
 from shiftwatch.detectors.single.shock import Shock
+from shiftwatch.detectors.single.stuck import Stuck
 from shiftwatch.detectors.single.trend_shift import TrendShift
 from shiftwatch.detectors.single.variance_shift import VarianceShift
 
@@ -27,6 +30,9 @@ DETECTORS: dict[str, type[Detector]] = {
     "mean": MeanShift,
     "variance": VarianceShift,
     "shock": Shock,
+    "episode": Episode,
+    "stuck": Stuck,
+    "season": SeasonShift,
     "self-normalized": SelfNormalizedCusum,
     "sequential": SequentialCusum,
     "jump": MeanJump,
@@ -41,7 +47,8 @@ DETECTORS: dict[str, type[Detector]] = {
 }
 #: What `load` can make, by the name of its class.
 CLASSES: dict[str, type[Detector]] = {
-    kind.__name__: kind for kind in (*DETECTORS.values(), LiveTest)
+    kind.__name__: kind
+    for kind in (*DETECTORS.values(), LiveTest, ClockedSeasonShift, LevelEpisode)
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.formats import Names, json_value
+from shiftwatch.monitor.schedule import durations
 
 Status = Literal["provisional", "confirmed", "retracted"]
 
@@ -31,6 +32,10 @@ FIELDS = (
 )
 #: Return periods, in observations, from which an alert is notable, rare and extreme.
 _RARITIES = (1e4, 1e5, 1e6)
+#: Beyond these, in observations and in years, no history says how rare something is.
+_LONGEST_TOLD, _LONGEST_TOLD_IN_YEARS = 1e6, 500
+_FACTS = ("shock", "episode", "stuck")
+_IN_THE_INPUTS_UNITS = ("mean", "variance", "shock", "episode", "season", "trend", "jump")
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,6 +74,8 @@ class Alert:
     _ended: int | None = None
     #: The mean time between observations, for putting the return period into words.
     _seconds_each: float | None = None
+    #: What the input's values are measured in, if its source says.
+    _unit: str | None = None
 
     @property
     def detected_at(self) -> Any:
@@ -133,20 +140,26 @@ def importance(alert: Alert) -> int:
     return 1 + sum((alert.return_period or 0) >= rarity for rarity in _RARITIES)
 
 
+def is_new_regime(alert: Alert) -> bool:
+    """Whether it is a confirmed break that still lasts."""
+    return alert.status == "confirmed" and alert.detector not in _FACTS and alert._ended is None
+
+
 def phrases(alert: Alert) -> tuple[str, str, str, str, str]:
     """When it was detected, what it is, from what to what, when it began, and how sure it is."""
     detected, began, earliest, latest = map(alert._axis.label, alert._ticks)
     start = (
         f"began {began}" if earliest == latest else f"began about {began} ({earliest} to {latest})"
     )
-    before, after = _numbers(alert.before, alert.after, percent=alert._is_fraction)
-    change = f"{alert.quantity} {before} → {after}"
-    if alert.detector == "shock":
-        change = f"{alert.quantity} {after}, expected {before}"
+    if alert._ended is not None and alert.detector != "shock":
+        start += f", ended {alert._axis.label(alert._ended)}"
     status: str = alert.status
-    if alert.pvalue is not None:
+    if alert.detector in _FACTS and alert.return_period and alert.status == "confirmed":
+        status += f", {_seldom(alert.return_period, alert._seconds_each)}"
+    elif alert.pvalue is not None:
         status += " (p < 0.001)" if alert.pvalue < 0.001 else f" (p = {alert.pvalue:.2g})"
-    return detected, f"{alert.detector} {alert.direction}", alert._words or change, start, status
+    what = "stuck" if alert.detector == "stuck" else f"{alert.detector} {alert.direction}"
+    return detected, what, alert._words or _change(alert), start, status
 
 
 def to_state(alert: Alert) -> dict[str, Any]:
@@ -161,6 +174,34 @@ def from_state(state: dict[str, Any]) -> Alert:
         "_axis": TimeAxis(**state["_axis"]),
     }
     return Alert(**state | rebuilt)
+
+
+def _change(alert: Alert) -> str:
+    before, after = _numbers(alert.before, alert.after, percent=alert._is_fraction)
+    has_unit = alert._unit and not alert._is_fraction and alert.detector in _IN_THE_INPUTS_UNITS
+    after += f" {alert._unit}" if has_unit else ""
+    if alert.detector == "shock":
+        return f"{alert.quantity} {after}, expected {before}"
+    if alert.detector == "stuck" and alert.peak is not None:
+        return f"repeats {alert.peak:.10g}, where it moved by about {before}"
+    change = f"{alert.quantity} {before} → {after}"
+    if alert.detector != "episode" or alert.peak is None:
+        return change
+    if alert.quantity.startswith("σ"):
+        return f"storm, {change}"
+    is_return = "return" in alert.quantity
+    peak = _numbers(0 if is_return else alert.before, alert.peak, percent=is_return)[1]
+    return f"{change}, peak {peak}"
+
+
+def _seldom(period: float, seconds_each: float | None) -> str:
+    words = "about" if period < _LONGEST_TOLD else "less than"
+    period = min(period, _LONGEST_TOLD)
+    if seconds_each is None:
+        return f"{words} once in {float(f'{period:.2g}'):,.0f} observations"
+    if period * seconds_each > _LONGEST_TOLD_IN_YEARS * durations.YEAR:
+        return f"less than once in {_LONGEST_TOLD_IN_YEARS:,} years"
+    return f"{words} once in {durations.in_words(period * seconds_each, 2)}"
 
 
 def _numbers(before: float, after: float, *, percent: bool) -> tuple[str, str]:

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-DETECT: Final = "mean,variance,shock"
+DETECT: Final = "auto"
 FALSE_ALARM: Final = "2000"
 #: The Spark engine's: where it runs, and into how many buckets it hashes the streams.
 MASTER: Final = "local[*]"

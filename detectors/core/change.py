@@ -41,6 +41,8 @@ class Review:
     """A change, tested on the `observations` that came after its alarm.
 
     `complete` says that a later change has ended the regime, so that waiting will add nothing.
+    The rest is for shocks, episodes and stuck sensors: the first observation after the event, its
+    most extreme value, and once in how many observations the series would do this by chance.
     """
 
     pvalue: float
@@ -48,6 +50,9 @@ class Review:
     after: float
     observations: int
     complete: bool
+    ended_index: int | None = None
+    peak: float | None = None
+    return_period: float | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import abc
 import copy
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
@@ -15,9 +15,10 @@ from river import base
 from shiftwatch.detectors.core.change import Alarm, Change, Review
 from shiftwatch.detectors.core.memory import KEPT, LONGEST_LOOK_BACK, Layout, Memory, Window
 from shiftwatch.detectors.core.saving import Saved, encode
-from shiftwatch.detectors.kernels.driver import HISTORY, LIMIT, WARNING
+from shiftwatch.detectors.kernels.driver import COLLAPSED, HISTORY, LIMIT, WARNING
 from shiftwatch.detectors.thresholds.calibration import Extrapolation, calibrate
 from shiftwatch.detectors.thresholds.tables import Table
+from shiftwatch.offline.baseline.moments import median
 from shiftwatch.offline.compiled import entry_point
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats, as_numbers, require_between, require_count
@@ -73,6 +74,8 @@ class Detector(base.DriftAndWarningDetector):
     #: A stationary bootstrap misses some causes of false alarms, so it may lower the table's
     #: threshold only this far.
     _SMALLEST_FACTOR: ClassVar[float] = 0.9
+    #: Whether it begins again when the series' moves collapse: see `kernels.collapse`.
+    _STARTS_AFRESH: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -353,9 +356,28 @@ class Detector(base.DriftAndWarningDetector):
         if self.observations == WARM_UP:
             first = memory.rows[:WARM_UP].copy()
             self._choose_units(first)
-            self._prime(first)
-            self._run_quietly(first)
+            self._begin(first)
         return len(rows)
+
+    def _begin(self, first: Floats) -> None:
+        self._prime(first)
+        self._run_quietly(first)
+        if self._STARTS_AFRESH:
+            head, values = self._memory.head, self._standardised(first)[:, 0]
+            moves = np.abs(np.diff(values))
+            head["starts_afresh"] = 1
+            head["collapse"] = median(moves[moves > 0]) if moves.any() else 0, values[-1], 0, 0
+
+    def _start_afresh(self, lasting: Collection[str] = ()) -> None:
+        """Become as a new detector after the latest rows, but for these fields of its own."""
+        memory = self._memory
+        first = memory.window(self.observations).rows[-WARM_UP:].copy()
+        fresh = self._memory = memory.blank()
+        self._begin(first)
+        self._memory = memory
+        memory.scans[:], memory.head["collapse"] = fresh.scans, fresh.head["collapse"]
+        for name in set(self._OWN.names or ()).difference(lasting):
+            memory.own[name] = fresh.own[name]
 
     def _choose_units(self, first: Floats) -> None:
         """Work relative to the first observations, so that no offset or unit costs digits."""
@@ -378,6 +400,9 @@ class Detector(base.DriftAndWarningDetector):
 
     def _judge(self, statistic: float) -> None:
         """Set river's flags from the latest statistic; it expects at most one of them."""
+        if statistic == COLLAPSED and self._STARTS_AFRESH:
+            self._start_afresh()
+            statistic = 0.0
         over = statistic > self._threshold
         self._drift_detected = False
         self._warning_detected = statistic > self._warning_level and not over

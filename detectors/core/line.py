@@ -25,6 +25,7 @@ def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
 
 class LineDetector(LinearDetector):
     takes_levels = True
+    _STARTS_AFRESH = True
     _OWN = _OWN
     _run = staticmethod(_run)
 

@@ -94,6 +94,12 @@ class Memory:
         """Names the layout of the cache."""
         return _fingerprint(self.columns, self._layout, self.own.dtype)
 
+    def blank(self) -> "Memory":
+        """An empty one of the same layout and units."""
+        memory = Memory(self.columns, self._layout, self.own.dtype)
+        memory.head["origin"], memory.head["unit"] = self.head["origin"], self.head["unit"]
+        return memory
+
     def kept(self, observations: int) -> Floats:
         """The observations in the ring, oldest first."""
         return np.roll(self.rows[:observations], -observations, axis=0)

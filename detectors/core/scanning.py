@@ -39,7 +39,6 @@ class ScanningDetector(Detector):
     #: The scan's parameters.
     _CLIP: ClassVar[float] = 5.0
     _TOLERANCE: ClassVar[float] = 1.0
-    _PROPORTIONAL: ClassVar[bool] = False
     _SELF_NORMALIZED: ClassVar[bool] = False
 
     @abc.abstractmethod
@@ -71,8 +70,7 @@ class ScanningDetector(Detector):
 
     def _levelled(self, features: Floats) -> Floats:
         """One regime's features, made comparable with those of other regimes."""
-        mean = float(features.mean())
-        return features / mean - 1 if self._PROPORTIONAL and mean else features - mean
+        return np.asarray(features - features.mean())
 
     def _steadied(self, split: Split, before: float, after: float) -> float:
         """A correlation after a change, for a feature that moves one for one with it.
@@ -103,12 +101,14 @@ class ScanningDetector(Detector):
 
     def _prime_scan(self, channel: Record, first: Floats) -> None:
         channel["clip"], channel["tolerance"] = self._CLIP, self._TOLERANCE
-        channel["proportional"] = self._PROPORTIONAL
         channel["self_normalized"] = self._SELF_NORMALIZED
         scan.prime(channel, first.copy())
 
     def _lead(self) -> Lead:
         return Lead(*driver.lead(self._memory.buffer))
+
+    def _conclude(self, age: int, *, is_change: bool) -> None:
+        driver.conclude(self._memory.buffer, age, is_change)
 
     def _explain(self, window: Window, statistic: float) -> Alarm | None:
         lead = self._lead()
@@ -117,7 +117,7 @@ class ScanningDetector(Detector):
         began, earliest, latest = (start + position for position in positions)
         split = Split(window, window.span(start, began), window.span(began, window.end))
         subject = self._subject(split, lead.channel, lead.sign)
-        driver.conclude(self._memory.buffer, lead.age, subject is not None)
+        self._conclude(lead.age, is_change=subject is not None)
         if subject is None:
             return None
         self._restart_features()
@@ -129,7 +129,7 @@ class ScanningDetector(Detector):
 
     def _restart(self, alarm: Alarm) -> None:
         age = alarm.change.detected_index + 1 - alarm.change.began_index
-        driver.conclude(self._memory.buffer, age, True)
+        self._conclude(age, is_change=True)
         self._restart_features()
 
     def _review(self, window: Window, position: int) -> Review:
@@ -183,7 +183,7 @@ class ScanningDetector(Detector):
         def count_alarms(n: int, threshold: float) -> int:
             alarms = 0
             for model in models:
-                replicate = model.draw(n // len(models), rng) + self._PROPORTIONAL
+                replicate = model.draw(n // len(models), rng)
                 scans = lined_zeros(scan.SCAN.itemsize).view(scan.SCAN)
                 self._prime_scan(scans[0], replicate[:WARM_UP])
                 alarms += scan.count_alarms(scans, replicate, threshold)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shiftwatch.offline.baseline.moments import lag_one
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 
@@ -65,11 +66,6 @@ def _mean(values: Floats) -> float:
     for t in range(len(values)):
         total += values[t] - values[0]
     return float(values[0] + total / len(values))
-
-
-def lag_one(centred: Floats) -> float:
-    """The first autocorrelation of a series with mean zero; 0 if it is constant."""
-    return float(centred[1:] @ centred[:-1] / (centred @ centred + 1e-300))
 
 
 def date_refit(design: Floats, response: Floats, age: int) -> tuple[int, int, int] | None:

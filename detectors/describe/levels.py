@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from shiftwatch.detectors.describe.dating import lag_one
+from shiftwatch.offline.baseline.moments import lag_one, median
 from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 from shiftwatch.offline.single_step import step_gains
@@ -48,12 +48,6 @@ def _mean_if_calm(values: Floats) -> float:
     least = squares - total * mean - max(high - mean, mean - low) ** 2 * (n - kept) * n / kept
     is_calm = 0 < (high - low) ** 2 * kept < _SPIKE_DEVIATIONS**2 * least < np.inf
     return float(values[0] + mean) if is_calm else np.nan
-
-
-def median(values: Floats) -> float:
-    """As numpy's, which takes several times as long on a few hundred values."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] / 2 + ordered[(len(values) - 1) // 2] / 2)
 
 
 def without_steps(values: Floats, depth: int = 3) -> Floats:

@@ -26,7 +26,6 @@ LOCAL_DEGREES = 1.75
 #: A short history cannot rule out dependence: this over its length is added to the correlation.
 DOUBT = 6.0
 MAX_CORRELATION = 0.95
-LARGEST_RATIO, SCALED_FROM = 2.0, 64.0
 
 CANDIDATES = record(
     # Frozen when the candidate opens. An infinite `variance` marks an empty slot.
@@ -36,7 +35,6 @@ CANDIDATES = record(
     recent_variance=(FLOAT, SLOTS),  # the same, or more if the last few errors were large
     correlation=(FLOAT, SLOTS),  # of successive errors, lately
     level_variance=(FLOAT, SLOTS),  # what the error in `level` adds to each prediction error
-    inverse_level=(FLOAT, SLOTS),  # 1 / level where noise grows with the level, else 0
     reference=(FLOAT, SLOTS),  # observations behind `level`
     experience=(FLOAT, SLOTS),  # observations behind `variance` and `coefficients`
     # Sums over the prediction errors since.
@@ -59,25 +57,13 @@ def slot_for(position: int) -> int:
 
 
 @inlined
-def _scaled_age(c: Record, s: int) -> float:
-    """The age, times the ratio of the window's level to the frozen one where noise grows with it.
-
-    That puts the comparison on a logarithmic scale, on which a fall shows as readily as a rise.
-    """
-    # A young window's level is too uncertain to scale by, so the effect comes in with age.
-    scaled = c.age[s] + c.departure[s] * c.inverse_level[s] * min(c.age[s] / SCALED_FROM, 1.0)
-    return float(min(max(scaled, c.age[s] / LARGEST_RATIO), c.age[s] * LARGEST_RATIO))
-
-
-@inlined
-def _least_variance(c: Record, s: int, scaled: bool) -> float:
+def _least_variance(c: Record, s: int) -> float:
     """A lower bound on the variance of a candidate's total."""
-    age = _scaled_age(c, s) if scaled else c.age[s]
-    return float(age * (c.variance[s] + c.age[s] * c.level_variance[s]))
+    return float(c.age[s] * (c.variance[s] + c.age[s] * c.level_variance[s]))
 
 
 @part
-def accumulate(candidates: Record, model: Record, value: float, bound: float, scaled: bool) -> bool:
+def accumulate(candidates: Record, model: Record, value: float, bound: float) -> bool:
     """Add one observation to every candidate, and say whether any could be over `bound`.
 
     The answer leaves out all that can only lower a statistic, so it needs no division and the
@@ -95,7 +81,7 @@ def accumulate(candidates: Record, model: Record, value: float, bound: float, sc
         c.squares[s] += error * error
         total, age = c.total[s] + error, c.age[s] + 1
         c.total[s], c.age[s] = total, age
-        over |= (total * total > bound * _least_variance(c, s, scaled)) & (age >= MIN_AGE)
+        over |= (total * total > bound * _least_variance(c, s)) & (age >= MIN_AGE)
     return over
 
 
@@ -122,7 +108,6 @@ def evidence(candidates: Record, s: int, tolerance: float, uncentred: bool) -> f
     long_run = max(expected, own_variance / tolerance)
     long_run *= (1 + correlation) / (1 - correlation)
     variance = long_run / age + max(c.level_variance[s], long_run / c.reference[s])
-    variance *= _scaled_age(c, s) / age
     degrees = 1 / (PER_DEGREE / (c.experience[s] + age) + 1 / (LOCAL_DEGREES * age))
     return float(degrees * np.log1p((c.total[s] / age) ** 2 / variance / degrees))
 
@@ -135,7 +120,7 @@ def strongest(
     c = candidates
     best, best_slot = 0.0, 0
     for s in range(SLOTS):
-        floor = _least_variance(c, s, True)
+        floor = _least_variance(c, s)
         if c.age[s] >= MIN_AGE and floor < np.inf and c.total[s] ** 2 > bound * floor:
             statistic = evidence(c, s, tolerance, uncentred)
             if statistic > best:

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from shiftwatch.detectors.kernels import narrow, scan
+from shiftwatch.detectors.kernels import collapse, narrow, scan
+from shiftwatch.detectors.kernels.collapse import COLLAPSE
 from shiftwatch.detectors.kernels.records import (
     FLOAT,
     INT,
@@ -34,6 +35,8 @@ HISTORY = 2304
 WARNING = 0.7
 #: Standardised values stop here, so that no power of them overflows.
 LIMIT = 1e30
+#: Stands for the statistic when the moves have collapsed.
+COLLAPSED = np.inf
 
 HEAD = lined_record(
     seen=INT,
@@ -47,6 +50,8 @@ HEAD = lined_record(
     row=(FLOAT, MAX_COLUMNS),
     feature=(FLOAT, 1),  # a narrow one, before it is rounded
     last_feature=FLOAT,
+    starts_afresh=INT,  # whether a collapse of the moves is reported
+    collapse=COLLAPSE,
 )
 HEAD_BYTES = HEAD.itemsize
 SCAN_BYTES = SCAN.itemsize
@@ -104,12 +109,15 @@ def drive(
             code = narrow.encode(head.narrow, features[0], head.last_feature, row[0])
             view(memory, features_at, HISTORY, np.int32)[place] = code
             head.last_feature = features[0]
+        has_collapsed = head.starts_afresh > 0 and collapse.step(head.collapse, row[0])
         head.seen += 1
         place = place + 1 if place + 1 < HISTORY else 0
         if len(trace):
             trace[i] = statistic
         if statistic > head.threshold:
             return i + 1, statistic
+        if has_collapsed and head.threshold < COLLAPSED:
+            return i + 1, COLLAPSED
     return len(rows), statistic
 
 

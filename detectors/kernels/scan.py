@@ -12,7 +12,7 @@ from shiftwatch.detectors.kernels.candidates import (
 )
 from shiftwatch.detectors.kernels.dependence import DEPENDENCE, LESSON, TERMS
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, lined_record
-from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track, widen
+from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
 from shiftwatch.offline.compiled import kernel, part
 from shiftwatch.offline.inputs import Floats
 
@@ -21,9 +21,6 @@ MIN_REFERENCE = 8
 LEVEL_MEMORY = 2000
 SHORT_MEMORY = 64
 REFIT_EVERY = 16
-#: Where noise grows with the level, a clear rise sets its deviation to this share of the new level
-#: at once. It is that of the root of a normal error's size.
-CLEAR_RISE, RELATIVE_SPREAD = 2.2, 0.42
 #: The level's variance is at most this multiple of what the present model implies.
 LEVEL_DOUBT = 3.0
 #: Of the recent variance. Without a floor, a run of zeros in skewed noise would count as a fall.
@@ -36,7 +33,6 @@ SCAN = lined_record(
     candidates=CANDIDATES,
     clip=FLOAT,  # prediction errors are cut off at this many standard deviations
     tolerance=FLOAT,  # see candidates.evidence
-    proportional=FLOAT,  # 1 if the values are positive and their noise grows with their level
     self_normalized=FLOAT,  # 1 if a window is measured against its own sum of squares
     seen=INT,
     regime=INT,  # observations since the last restart
@@ -76,10 +72,7 @@ def _begin_regime(scan: Record, level: float) -> None:
 def restart(scan: Record) -> None:
     """Forget the level, and keep what was learned about the noise."""
     a, b, c = scan.recent[0], scan.recent[1], scan.recent[2]
-    median = max(min(a, b), min(max(a, b), c))
-    if scan.proportional and median > CLEAR_RISE * scan.level:
-        widen(scan.spread, (RELATIVE_SPREAD * median) ** 2)
-    _begin_regime(scan, median)
+    _begin_regime(scan, max(min(a, b), min(max(a, b), c)))
 
 
 @kernel
@@ -118,7 +111,10 @@ def _open_candidate(scan: Record) -> None:
     for j in range(TERMS):
         c.coefficients[j, s] = model.coefficients[j]
     # The long memory is the most precise; the shorter ones overrule it when it is plainly stale.
-    c.variance[s] = max(min(spread.long, 1.5 * spread.medium), spread.short * (1 / 1.4))
+    usual = min(spread.long, 1.5 * spread.medium)
+    if scan.recent[0] != scan.recent[1] != scan.recent[2] != scan.recent[0]:
+        usual = min(usual, 3 * spread.short)  # but a run of zeros proves no calm
+    c.variance[s] = max(usual, spread.short * (1 / 1.4))
     c.recent_variance[s] = max(c.variance[s], 1.1 * spread.short)
     if scan.self_normalized:
         c.variance[s] = c.recent_variance[s] = SELF_NORMALIZED_FLOOR * spread.short
@@ -130,19 +126,9 @@ def _open_candidate(scan: Record) -> None:
         scan.level_variance * (1 - model.persistence) ** 2,
         LEVEL_DOUBT * max(spread.long, spread.short) / min(scan.regime, 2 * LEVEL_MEMORY),
     )
-    if scan.proportional:
-        c.inverse_level[s] = 1 / (abs(scan.level) + TINY)
     c.reference[s] = min(scan.regime, 2 * LEVEL_MEMORY)
     c.experience[s] = model.count
     c.age[s] = c.total[s] = c.departure[s] = c.squares[s] = c.steps[s] = 0.0
-
-
-@part
-def _accumulate(scan: Record, value: float, bound: float) -> bool:
-    # The compiler makes a loop for each case, and leaves the scaling out of the second.
-    if scan.proportional:
-        return accumulate(scan.candidates, scan.model, value, bound, True)
-    return accumulate(scan.candidates, scan.model, value, bound, False)
 
 
 @part
@@ -186,7 +172,7 @@ def step(scan: Record, value: float, bound: float) -> float:
     # This comes late because the processor stalls if it reads a row of slots just after one of
     # them was written.
     statistic, scan.winner = 0.0, 0
-    if is_scanning and _accumulate(scan, clipped, bound):
+    if is_scanning and accumulate(scan.candidates, model, clipped, bound):
         statistic, scan.winner = strongest(
             scan.candidates, scan.tolerance, scan.self_normalized > 0, bound
         )

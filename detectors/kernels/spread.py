@@ -73,13 +73,6 @@ def track(spread: Record, clipped: float, unclipped: float) -> None:
     spread.run += side
 
 
-@kernel
-def widen(spread: Record, variance: float) -> None:
-    """Raise every memory's variance to at least this."""
-    spread.short, spread.medium = max(spread.short, variance), max(spread.medium, variance)
-    spread.long, spread.wide = max(spread.long, variance), max(spread.wide, variance)
-
-
 @part
 def _add(spread: Record, clipped: float, unclipped: float) -> None:
     spread.count = min(spread.count + 1, LONG)

@@ -21,6 +21,7 @@ SURPRISE = record(
     centre=FLOAT,
     centre_count=FLOAT,  # observations behind it
     last=FLOAT,  # the previous value, clipped
+    prediction=FLOAT,  # of the latest value
     squares=FLOAT,
     products=FLOAT,
     spread=SPREAD,
@@ -36,6 +37,12 @@ def prime(state: Record, first: Floats) -> None:
         step(state, value)
     state.centre = median
     state.last = median + clip(state.spread, first[0] - median, CLIP, median)
+
+
+@kernel
+def recentre(state: Record, centre: float, last: float) -> None:
+    """Move to a level that is known to be new."""
+    state.centre, state.last, state.centre_count = centre, last, 4.0
 
 
 @kernel
@@ -55,7 +62,7 @@ def step(state: Record, value: float) -> float:
     slope = min(max(state.products / (state.squares + TINY), -1.0), 1.0)
     # A slope within chance of zero would only add noise.
     slope *= min(slope * slope * min(spread.count, 2 * SLOPE_MEMORY) / 6, 1.0)
-    prediction = state.centre + slope * previous
+    prediction = state.prediction = state.centre + slope * previous
     error = value - prediction
     clipped = clip(spread, error, CLIP, prediction)
     track(spread, clipped, error)

@@ -48,6 +48,7 @@ class MeanShift(ScanningDetector):
     _OWN = _OWN
     _run = staticmethod(_run)
     _NARROW = narrow.OBSERVATION
+    _STARTS_AFRESH = True
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
         before, after = split.column()

@@ -1,46 +1,37 @@
 """One extreme observation."""
 
-import math
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import stdtr
 
 from shiftwatch.detectors.core.change import Alarm, Change, Review
-from shiftwatch.detectors.core.detector import WARM_UP, AlarmCounter, Detector
 from shiftwatch.detectors.core.memory import Window
-from shiftwatch.detectors.describe.levels import despike
-from shiftwatch.detectors.kernels import surprise, tail
+from shiftwatch.detectors.core.rarity import RarityDetector, chance_of_one
+from shiftwatch.detectors.kernels import ordinary, tail
 from shiftwatch.detectors.kernels.driver import drive
-from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
-from shiftwatch.detectors.thresholds import tables
-from shiftwatch.detectors.thresholds.calibration import Extrapolation
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
+from shiftwatch.detectors.kernels.records import Bytes, Record, record
 from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats, as_series
-from shiftwatch.offline.known_break import SMALLEST_PVALUE
-from shiftwatch.offline.results import BreakTest
+from shiftwatch.offline.inputs import Floats
 
-if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
-
-_OWN = record(surprise=surprise.SURPRISE, tail=tail.TAIL, error=FLOAT)
-#: Observations after a shock that show whether moves of its size have become usual.
-AFTERMATH = 20
-_EXTREME = 6.0
+_OWN = record(ordinary=ordinary.ORDINARY, tail=tail.TAIL)
+#: The last error, or two of the last few, make one of their size no more than so many deviations.
+_AGAIN = 3.0
 
 
 @part
 def _extract(own: Record, row: Floats, features: Floats) -> float:
-    spread = own.surprise.spread
-    scale = np.sqrt(max(spread.short, spread.long, spread.wide / 4))
-    ongoing = np.sign(spread.run) * abs(spread.run_unclipped)
-    own.error = surprise.step(own.surprise, row[0])
-    if 0 < own.error * np.sign(ongoing) < 2 * abs(ongoing) and abs(ongoing) > _EXTREME * scale:
-        return 0.0  # the series has stayed where the last shock took it
-    score = abs(own.error) / scale
-    rarity = tail.rarity(own.tail, score)
-    tail.learn(own.tail, score)
+    state = own.ordinary
+    still_for = state.lattice.repeats
+    ordinary.step(state, row[0])
+    lately = max(ordinary.square(state, 1), ordinary.largest_two(state, 1, ordinary.RECENT - 1)[1])
+    variance = max(ordinary.variance(state, 0), lately / _AGAIN**2)
+    # A rounded value is judged by the least that it could be, and counted as any that it could be.
+    least = max(abs(state.error) - state.lattice.step / 2, 0.0)
+    rarity = tail.rarity(own.tail, least**2 / variance)
+    tail.count(own.tail, ordinary.square(state, 0) / variance)
+    tail.tick(own.tail)
+    if still_for > 1 and not state.lattice.repeats:  # any move is as rare as the wait was long
+        rarity = max(rarity, np.log(still_for))
     return rarity
 
 
@@ -57,12 +48,12 @@ def _count_alarms(owns: Record, values: Floats, threshold: float) -> int:
     return alarms
 
 
-class Shock(Detector):
+class Shock(RarityDetector):
     """Detects, at once, a single observation that is extreme for this series.
 
-    `before` is the value that was expected and `after` the one that came. The statistic is minus
-    the logarithm of the chance of so large a surprise, under a Pareto tail fitted to the earlier
-    ones. Heavy-tailed noise gets about one false alarm in `arl`, and lighter noise fewer.
+    `before` is the value that was expected and `after` the one that came. The statistic is the
+    logarithm of the return period of so large a surprise, against the spread of the last few
+    hundred and a tail fitted to the last few thousand.
 
     Examples
     --------
@@ -74,73 +65,37 @@ class Shock(Detector):
 
     _OWN = _OWN
     _run = staticmethod(_run)
-    # A bootstrap holds nothing beyond the largest value seen, so it may only raise the threshold.
-    _SMALLEST_FACTOR = 1.0
+    _STARTS_AFRESH = True
+    _METHOD = "Pareto tail test for one extreme observation"
+    # About Student's with 6 degrees.
+    _TAILS: ClassVar = {"tail": (30.0, 20.0, 1.1, 0.35)}
 
-    def _table(self) -> tables.Table:
-        return tables.LOG_PROBABILITY
+    def _prime_own(self, own: Any, first: Floats) -> None:
+        ordinary.prime(own["ordinary"], first)
 
-    def _extrapolation(self) -> Extrapolation:
-        """None: the Pareto fit already allows for what it does not know of the far tail."""
-        return Extrapolation(0.0)
-
-    def _prime(self, first: Floats) -> None:
-        surprise.prime(self._memory.own["surprise"], self._standardised(first)[:, 0].copy())
+    def _count_alarms(self, owns: Any, values: Floats, threshold: float) -> int:
+        return _count_alarms(owns, values, threshold)
 
     def _explain(self, window: Window, statistic: float) -> Alarm:
         index, value = window.end - 1, float(window.rows[-1, 0])
-        head, error = self._memory.head, self._memory.own["error"]
-        predicted = self._standardised(window.rows[-1:])[0, 0] - error
-        expected = float(head["origin"][0] + head["unit"][0] * predicted)
+        head, state = self._memory.head, self._memory.own["ordinary"]
+        predicted = head["origin"][0] + head["unit"][0] * state["surprise"]["prediction"]
+        earlier = window.rows[:-1, 0]
+        expected = float(np.clip(predicted, earlier.min(), earlier.max()))
         change = Change(
             index, index, (index, index), "value", expected, value, statistic, self.threshold
         )
-        return Alarm(change, 0, float(np.sign(error)), window.first)
+        return Alarm(change, 0, float(np.sign(state["error"])), window.first)
 
     def _review(self, window: Window, position: int) -> Review:
-        """The chance of such a value anywhere in the history, or among those that followed it."""
+        """The p-value is the chance of such a value anywhere in the history."""
         change = self._alarms[position].change
         index = change.detected_index
-        pvalue = _chance_of_one(change.statistic, min(index, tail.MEMORY))
-        later = self._standardised(window.rows[window.span(index + 1, index + 1 + AFTERMATH)])
-        if len(later) > 2 and (steps := np.diff(despike(later[:, 0]))).any():
-            error = np.ptp(self._standardised(np.array([[change.before], [change.after]])))
-            score = error / np.sqrt(np.mean(steps**2) / 2)
-            pvalue = max(pvalue, min(2 * len(later) * float(stdtr(len(steps), -score)), 1.0))
-        return Review(pvalue, change.before, change.after, len(later), len(later) == AFTERMATH)
-
-    def _bootstrap(self, window: Window, rng: np.random.Generator) -> AlarmCounter | None:
-        # Drawn again and again, even a false shock would count many times over.
-        shocks = [alarm.change.detected_index - window.first for alarm in self._alarms]
-        values, states = self._standardised(window.rows)[:, 0], np.zeros(1, surprise.SURPRISE)
-        surprise.prime(states[0], values[:WARM_UP])
-        errors = np.delete(surprise.errors(states, values), [k for k in shocks if k >= 0])
-        if not np.ptp(errors):
-            return None
-        model = fit_sieve(errors)
-
-        def count_alarms(n: int, threshold: float) -> int:
-            replicate, owns = model.draw(n, rng), np.zeros(1, _OWN)
-            surprise.prime(owns[0]["surprise"], replicate[:WARM_UP])
-            return _count_alarms(owns, replicate, threshold)
-
-        return count_alarms
-
-    def _test(self, rows: Floats) -> "Result":
-        sample = as_series(rows, at_least=WARM_UP + 1)
-        path = np.empty(len(rows))
-        Shock(seed=self.seed).update_many(rows, statistics=path)
-        tested = len(rows) - WARM_UP
-        return BreakTest(
-            method="Pareto tail test for one extreme observation",
-            sample=sample,
-            statistic=float(path.max()),
-            pvalue=_chance_of_one(path.max(), tested),
-            critical_value=math.log(tested / -math.log(0.95)),
-            break_index=int(path.argmax()),
-            path=path,
+        later = window.end - 1 - index
+        return Review(
+            *(chance_of_one(change.statistic, index), change.before, change.after, later),
+            complete=later > 0,
+            ended_index=index + 1 if later else None,
+            peak=change.after,
+            return_period=self._return_period(position, change.statistic),
         )
-
-
-def _chance_of_one(rarity: float, observations: float) -> float:
-    return max(-math.expm1(-observations * math.exp(-rarity)), SMALLEST_PVALUE)

@@ -99,19 +99,22 @@ def read_finished(
 
 
 def automatic_transform(values: pd.Series[float] | pd.DataFrame) -> str:
-    """What the monitor would choose for the latest of these values, were there no season."""
+    """What the monitor would choose for the latest of these values."""
     import numpy as np
+    import pandas as pd
 
-    from shiftwatch.monitor.prepare.preparer import Preparer
-    from shiftwatch.monitor.prepare.season import Season
+    from shiftwatch.offline.baseline.nature import recognise_record
 
     every = np.asarray(values, dtype=np.float64)
     if every.ndim > 1 or len(every) < _FEWEST_TO_JUDGE:
         return "none"
-    recent = every[-_JUDGED_ON:]
-    preparer = Preparer.start(str(values.name), "auto", Season([]), 1.0, recent)
-    preparer.reconsider(np.arange(len(recent), dtype=np.float64), recent)
-    return "diff" if preparer.takes_logs and every.min() <= 0 else preparer.transform
+    seconds = None
+    if isinstance(values.index, pd.DatetimeIndex):
+        seconds = values.index.as_unit("ms").asi8[-_JUDGED_ON:] / 1000
+    transform = recognise_record(str(values.name), seconds, every[-_JUDGED_ON:]).transform
+    if every.min() <= 0:
+        return {"log": "none", "log-return": "diff"}.get(transform, transform)
+    return transform
 
 
 def _stream_named(reading: Reading, name: str) -> str:

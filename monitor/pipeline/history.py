@@ -47,8 +47,9 @@ class History:
         places = np.arange(stop - count, stop)
         return self.times[places], self.rows[places]
 
+    def between(self, start: int, stop: int) -> tuple[Integers, Floats]:
+        times, rows = self.last(self.end - start)
+        return times[: stop - start], rows[: stop - start]
+
     def time(self, index: int) -> int:
         return int(self.times[index % HISTORY])
-
-    def value(self, index: int) -> float:
-        return float(self.rows[index % HISTORY, 0])

@@ -1,30 +1,30 @@
 """The one object that replay and watch both drive."""
 
-import bisect
 import math
 
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors import Change, catalogue
+from shiftwatch.detectors import Change
 from shiftwatch.detectors.core.detector import LONGEST_ARL
 from shiftwatch.detectors.core.memory import KEPT, LONGEST_LOOK_BACK
+from shiftwatch.monitor.alert import is_new_regime
+from shiftwatch.monitor.alerting.alerter import Alerter
+from shiftwatch.monitor.alerting.events import Events
+from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.pipeline.bank import Bank
-from shiftwatch.monitor.pipeline.claims import Claim
-from shiftwatch.monitor.pipeline.desk import Desk
+from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.history import History
-from shiftwatch.monitor.pipeline.ledger import Ledger
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
-from shiftwatch.monitor.pipeline.preparation import CHECKPOINTS, Preparation
 from shiftwatch.monitor.pipeline.recalibration import LONGEST_LAG, Recalibration, Submit, run_now
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import FEWEST_PER_FALSE_ALARM, Settings, no_calendar
+from shiftwatch.offline.baseline.nature import FEWEST
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats, Integers
 
-#: While the transform is undecided, an alarm prompts a decision within so many observations.
-_PROMPT = 4
+#: Until it has so many observations, a stream's baseline is little more than a guess.
+_LEARNING = 2 * FEWEST
 #: For so many observations after a confirmed alert was raised, the stream counts as changed;
 #: in a short stream, for the last quarter of them at most.
 _LATELY = 100
@@ -59,13 +59,14 @@ class Pipeline:
             if self.schedule.is_timed and not live:
                 raise no_calendar("recalibrate", stream)
         self.history = History.empty(1 + len(settings.regressors))
-        self.ledger = Ledger()
-        self.held: list[Claim] = []
+        #: What the values are measured in, for the alerts' words.
+        self.unit: str | None = None
+        self.events = Events()
         self.recalibration = Recalibration()
         self.arl = 0.0
-        # Both start at the first checkpoint, when the cadence is known.
-        self.preparation: Preparation | None = None
-        self.bank = Bank({}, 0)
+        # Both start once there are enough observations to tell the cadence.
+        self.baseline: Baseline | None = None
+        self.detection = Detection({}, 0)
 
     @property
     def observations(self) -> int:
@@ -75,20 +76,22 @@ class Pipeline:
     def state(self) -> str:
         """One of learning, steady, warning, and changed: an alert is open or newly confirmed."""
         recent = self.observations - min(_LATELY, self.observations // 4)
-        for event in self.ledger.events:
-            fresh = event.status == "confirmed" and event.detected_index >= recent
-            if fresh or event.status == "provisional":
+        for event in self.events.events:
+            if event.status == "provisional":
                 return "changed"
-        if self.preparation is None or self.preparation.is_undecided:
+            is_open = event.status == "confirmed" and event.lead.is_fact and event.ended is None
+            if is_open or (event.status == "confirmed" and event.detected_index >= recent):
+                return "changed"
+        if self.observations < _LEARNING:
             return "learning"
-        warned = any(detector.warning_detected for detector in self.bank.detectors.values())
+        warned = any(detector.warning_detected for detector in self.detection.detectors.values())
         return "warning" if warned else "steady"
 
     def describe(self) -> list[str]:
-        """What preparation is in force, and why."""
-        if self.preparation is None:
-            return [f"learning: alerts are possible after {CHECKPOINTS[0]} observations"]
-        return self.preparation.describe(self._recent(self.preparation, 1)[0][0])
+        """What the baseline is, and why."""
+        if self.baseline is None:
+            return [f"learning: alerts are possible after {FEWEST} observations"]
+        return self.baseline.describe(self._recent(self.baseline, 1)[0][0])
 
     def feed(self, times: Integers, values: Floats) -> Outcome:
         """Take observations; with regressors, a row each. If any is refused, none is taken."""
@@ -98,10 +101,10 @@ class Pipeline:
         done = 0
         while done < len(rows):
             part = slice(done, done + LONGEST_LOOK_BACK)
-            if self.preparation is None:
+            if self.baseline is None:
                 done += self._gather(times[part], rows[part], outcome)
             else:
-                done += self._advance(self.preparation, times[part], rows[part], outcome)
+                done += self._advance(self.baseline, times[part], rows[part], outcome)
         return outcome
 
     def adopt(self, settings: Settings) -> Outcome:
@@ -110,13 +113,20 @@ class Pipeline:
         if settings == self.settings:
             return outcome
         self.settings, self.schedule = settings, settings.schedule
-        if self.preparation is not None:
-            names, kept = [self.stream, *settings.regressors], self.history.last(KEPT)
-            self.arl = self._budget()
-            self.preparation = Preparation.start(names, settings, self.axis.ticks_per_second, *kept)
-            self.preparation.reconsider(*self._recent(self.preparation, KEPT))
-            self._start_detectors(self.preparation, outcome)
+        if self.baseline is not None:
+            self.relearn(outcome)
         return outcome
+
+    def relearn(self, outcome: Outcome) -> None:
+        """Make the baseline and the detectors from the kept observations, raising nothing."""
+        names, rate = [self.stream, *self.settings.regressors], self.axis.ticks_per_second
+        arl, kept = self._budget(), self.history.last(KEPT)
+        earlier = self.baseline
+        self.baseline = Baseline.start(
+            names, self.settings, rate, *kept, self.observations, earlier
+        )
+        self.arl = arl
+        self._start_detectors(self.baseline, outcome, raises=False)
 
     def recalibrate(self) -> None:
         """Start a bootstrap, unless one is running or nothing is new. See `collect`."""
@@ -125,7 +135,7 @@ class Pipeline:
             by_wall_clock = self.live and self.schedule.count is None
             since_last = self.observations - recalibration.started_at
             lag = LONGEST_LAG if by_wall_clock else since_last // 10
-            recalibration.start(self.bank.detectors, self.observations, self.submit, lag=lag)
+            recalibration.start(self.detection.detectors, self.observations, self.submit, lag=lag)
 
     def collect(self) -> Outcome:
         """Under a timed schedule, put a finished bootstrap in force without waiting for data."""
@@ -152,78 +162,62 @@ class Pipeline:
             raise DataError(f"{name} is {value:g} at {self.axis.label(times[row])}; {cause}.")
 
     def _gather(self, times: Integers, rows: Floats, outcome: Outcome) -> int:
-        count = min(len(rows), CHECKPOINTS[0] - self.observations)
+        count = min(len(rows), FEWEST - self.observations)
         self.history.append(times[:count], rows[:count])
-        if self.observations == CHECKPOINTS[0]:
-            names, first = [self.stream, *self.settings.regressors], self.history.last(KEPT)
+        if self.observations == FEWEST:
             try:
-                self.arl = self._budget()
-                preparation = Preparation.start(
-                    names, self.settings, self.axis.ticks_per_second, *first
-                )
+                self.relearn(outcome)
             except SettingsError:
                 self.history.end -= count
                 raise
-            self.preparation = preparation
-            preparation.reconsider(*self._recent(preparation, KEPT))
-            self._start_detectors(preparation, outcome)
         return count
 
-    def _advance(
-        self, preparation: Preparation, times: Integers, rows: Floats, outcome: Outcome
-    ) -> int:
-        """Do what is due before the first of these rows, then take rows until more is due."""
-        clock = preparation.clock(times, self.observations)
-        count = preparation.rows_fit_for_logs(rows)
-        if clock[0] >= preparation.next_refit or not count:
-            plan = preparation.plan
-            if clock[0] >= preparation.next_refit:
-                preparation.refit(clock[0], self.observations, *self._recent(preparation, KEPT))
-            preparation.give_up_logs(rows[0])
-            self._follow(preparation, plan, outcome)
-            count = preparation.rows_fit_for_logs(rows)
-        if clock[-1] >= preparation.next_refit:
-            count = min(count, max(int(np.searchsorted(clock, preparation.next_refit)), 1))
-        if self.schedule.is_timed and not self.live:
-            count = min(count, self._follow_data_time(times))
-        if self.observations >= self.recalibration.due:
-            self._finish_recalibration(outcome)
-        count = min(count, int(self._next_stop(preparation)) - self.observations)
+    def _advance(self, baseline: Baseline, times: Integers, rows: Floats, outcome: Outcome) -> int:
+        """Take rows through the stages until one of them has something else to do, and do that."""
+        if not (count := baseline.rows_fit_for_logs(rows)):
+            baseline.give_up_logs(rows[0])
+            self._start_detectors(baseline, outcome)
+            count = baseline.rows_fit_for_logs(rows)
+        count = min(count, self._recalibration_allows(times, outcome))
+        count = min(count, baseline.due - self.observations)
 
         self.history.append(times[:count], rows[:count])
-        changes = self._detect(preparation, *self._recent(preparation, count + 1), outcome)
-        preparation.learn(clock[:count], rows[:count])
-        if changes or self.ledger.events:
+        clock, latest = self._recent(baseline, count + 1)
+        changes = self._detect(baseline, clock, latest, outcome)
+        baseline.learn(clock[1:], latest[1:])
+        if changes or self.events.due <= self.observations:
             known = len(outcome.alerts)
-            self._desk(preparation, outcome).take(changes, self.observations)
-            if any(alert.status == "confirmed" for alert in outcome.alerts[known:]):
+            self._alerter(baseline, outcome).take(changes, self.observations)
+            if any(map(is_new_regime, outcome.alerts[known:])):
                 self.recalibration.wake()
 
-        prompted = (
-            preparation.is_undecided and self.observations % _PROMPT == 0 and self._alarmed_lately()
-        )
-        if self.observations in CHECKPOINTS or prompted:
-            plan, was_undecided = preparation.plan, preparation.is_undecided
-            preparation.reconsider(*self._recent(preparation, KEPT))
-            outcome.newly_prepared |= was_undecided != preparation.is_undecided
-            self._follow(preparation, plan, outcome)
+        if self.observations == baseline.due:
+            self._look_back(baseline, float(clock[-1]), outcome)
         if self.schedule.count and self.observations % self.schedule.count == 0:
             self.recalibrate()
         return count
 
-    def _next_stop(self, preparation: Preparation) -> float:
-        n = self.observations
-        stops = [n + LONGEST_LOOK_BACK, self.recalibration.due]
-        if n < CHECKPOINTS[-1]:
-            stops.append(CHECKPOINTS[bisect.bisect(CHECKPOINTS, n)])
-        if preparation.is_undecided:
-            stops.append(n - n % _PROMPT + _PROMPT)
+    def _recalibration_allows(self, times: Integers, outcome: Outcome) -> int:
+        """Start or finish what is due before these times; count those before more is."""
+        count, n = len(times), self.observations
+        if self.schedule.is_timed and not self.live:
+            count = self._follow_data_time(times)
+        if n >= self.recalibration.due:
+            self._finish_recalibration(outcome)
         if every := self.schedule.count:
-            stops.append(n - n % every + every)
-        return min(stops)
+            count = min(count, every - n % every)
+        return int(min(count, self.recalibration.due - n))
 
-    def _alarmed_lately(self) -> bool:
-        return bool(self.held) and self.held[-1].alarm_index >= self.observations - 4 * _PROMPT
+    def _look_back(self, baseline: Baseline, now: float, outcome: Outcome) -> None:
+        if not baseline.needs_history(now, self.observations):
+            baseline.set_due(now, self.observations)
+            return
+        plan, is_new_season = baseline.plan, baseline.new_season_from is not None
+        baseline.look_back(*self._recent(baseline, KEPT), self.observations)
+        arl = self._budget()
+        if baseline.plan != plan or not 0.8 < arl / self.arl < 1.25:
+            self.arl = arl
+            self._start_detectors(baseline, outcome, raises=not is_new_season)
 
     def _follow_data_time(self, times: Integers) -> int:
         """Recalibrate if the schedule has fired; count the times before it next does."""
@@ -240,7 +234,7 @@ class Pipeline:
     def _finish_recalibration(self, outcome: Outcome) -> None:
         try:
             moved = self.recalibration.finish(
-                self.bank.detectors, backs_off=self.schedule.backs_off
+                self.detection.detectors, backs_off=self.schedule.backs_off
             )
         except Exception as error:  # monitoring matters more than a fresh threshold
             outcome.failures.append(f"recalibration failed, so the thresholds stay: {error!r}")
@@ -263,58 +257,49 @@ class Pipeline:
             )
         return float(np.clip(arl, FEWEST_PER_FALSE_ALARM, LONGEST_ARL))
 
-    def _follow(self, preparation: Preparation, plan: list[object], outcome: Outcome) -> None:
-        """Act on what the preparation has just found, given what its plan was before."""
-        arl = self._budget()
-        if preparation.plan != plan or not 0.8 < arl / self.arl < 1.25:
-            self.arl = arl
-            self._start_detectors(preparation, outcome)
-        elif self.held and not preparation.is_undecided:
-            self._desk(preparation, outcome).release(self.observations)
-
-    def _start_detectors(self, preparation: Preparation, outcome: Outcome) -> None:
+    def _start_detectors(
+        self, baseline: Baseline, outcome: Outcome, *, raises: bool = True
+    ) -> None:
         """Start afresh, and go over the kept observations as they are now prepared."""
-        clock, rows = self._recent(preparation, KEPT)
-        if not any(preparer.takes_steps for preparer in preparation.preparers):
+        clock, rows = self._recent(baseline, KEPT)
+        first = min(int(np.searchsorted(clock, baseline.first.seasons.since)), len(clock) - FEWEST)
+        clock, rows = clock[first:], rows[first:]
+        if not any(column.takes_steps for column in baseline.columns):
             clock, rows = np.r_[clock[:1], clock], np.r_[rows[:1], rows]  # needs no predecessor
         offset = self.observations - len(rows) + 1
-        usual = {"auto": ("mean", "variance", "shock")}
-        names = dict.fromkeys(n for name in self.settings.detect for n in usual.get(name, [name]))
-        self.bank = Bank.start(tuple(names), self.arl, self.settings.seed, offset)
-        for name, options in self.settings.tuning.items():
-            plain = self.bank.detectors[name]
-            self.bank.detectors[name] = catalogue.make(name, plain.arl, plain.seed, **options)
+        self.detection = Detection.start(self.settings, baseline, self.arl, offset)
         self.recalibration.abandon()
-        for preparer in preparation.preparers:
-            preparer.rewind()
-        changes = self._detect(preparation, clock, rows, outcome)
-        self._desk(preparation, outcome).carry_over(changes, self.observations)
+        for column in baseline.columns:
+            column.rewind()
+        changes = self._detect(baseline, clock, rows, outcome)
+        self._alerter(baseline, outcome).carry_over(changes, self.observations, raises=raises)
         outcome.newly_prepared = True
 
     def _detect(
-        self, preparation: Preparation, clock: Floats, rows: Floats, outcome: Outcome
+        self, baseline: Baseline, clock: Floats, rows: Floats, outcome: Outcome
     ) -> list[tuple[str, Change]]:
         """Run the detectors over the latest rows, of which the first is only a predecessor."""
-        prepared = preparation.prepare(clock, rows, with_levels=self.bank.takes_levels)
+        prepared = baseline.prepare(clock, rows)
         statistics: dict[str, Floats] = {}
-        changes = self.bank.feed(prepared, statistics if self.trace else None)
+        changes = self.detection.feed(baseline, prepared, statistics if self.trace else None)
         if self.trace:
             trace = Trace(
                 first_index=self.observations - len(prepared.table),
                 times=self.history.last(len(prepared.table))[0].copy(),
-                prepared=prepared.evened,
+                prepared=prepared.evened.copy(),
                 statistics=statistics,
-                thresholds={name: d.threshold for name, d in self.bank.detectors.items()},
-                transform=preparation.preparers[0].transform,
-                expected=np.full(len(prepared.table), np.nan),
+                thresholds={name: d.threshold for name, d in self.detection.detectors.items()},
+                transform=baseline.first.nature.transform,
+                expected=baseline.expected(clock[1:]),
             )
             outcome.traces.append(trace)
         return changes
 
-    def _recent(self, preparation: Preparation, count: int) -> tuple[Floats, Floats]:
+    def _recent(self, baseline: Baseline, count: int) -> tuple[Floats, Floats]:
         times, rows = self.history.last(count)
-        return preparation.clock(times, self.observations - len(times)), rows
+        return baseline.clock.read(times, self.observations - len(times)), rows
 
-    def _desk(self, preparation: Preparation, outcome: Outcome) -> Desk:
-        parts = self.history, preparation, self.bank, self.ledger, self.held
-        return Desk(self.stream, self.axis, *parts, outcome.alerts)
+    def _alerter(self, baseline: Baseline, outcome: Outcome) -> Alerter:
+        identity = self.stream, self.axis, self.unit, self.settings
+        parts = self.history, baseline, self.detection, self.events
+        return Alerter(*identity, *parts, outcome.alerts)

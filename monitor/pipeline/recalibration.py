@@ -22,7 +22,7 @@ LONGEST_LAG = 100
 #: A threshold that moved by less than this share has held still. On unchanging noise, two
 #: bootstraps differ by more about one time in fifteen.
 _STILL = 0.12
-_LONGEST_REST = 32
+_LONGEST_REST = 64
 
 
 def run_now(job: Callable[[], Thresholds]) -> Future[Thresholds]:
@@ -74,7 +74,7 @@ class Recalibration:
             detector._take_calibration(calibration)
             moved[name] = detector.threshold
             still = backs_off and abs(detector.threshold / before - 1) < _STILL
-            turns = min(2 * self.rests[name][0], _LONGEST_REST) if still else 1
+            turns = min(4 * self.rests[name][0], _LONGEST_REST) if still else 1
             self.rests[name] = [turns, turns]
         return moved
 

@@ -1,10 +1,11 @@
-"""A pipeline as bytes.
+"""A pipeline as bytes: a description in JSON, and the arrays and detectors that it points into.
 
-Format 1 is a description in JSON, and the arrays and detectors that it points into. The JSON
-mirrors the dataclasses in `_PARTS`, so a change to their fields needs a new version and a
-migration.
+Format 2 has two parts. What is *known* (see `known.py`) owes nothing to the code. The *cache* is
+the stages' working state, with a fingerprint of its layout. If the fingerprint matches, resuming is
+exact; if not, and for format 1, the stages are made again from what is known.
 """
 
+import hashlib
 import json
 from concurrent.futures import Future
 from dataclasses import fields, is_dataclass
@@ -13,32 +14,41 @@ from typing import Any
 import numpy as np
 
 from shiftwatch import detectors
-from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors import Change, Detector
+from shiftwatch.detectors import Detector
 from shiftwatch.detectors.core.envelope import unwrapped, wrap
-from shiftwatch.monitor.pipeline.bank import Bank
-from shiftwatch.monitor.pipeline.claims import Claim
-from shiftwatch.monitor.pipeline.history import History
-from shiftwatch.monitor.pipeline.ledger import Event, Ledger
+from shiftwatch.monitor.baseline.archive import Archive
+from shiftwatch.monitor.baseline.baseline import Baseline
+from shiftwatch.monitor.baseline.clock import Clock
+from shiftwatch.monitor.baseline.column import Column
+from shiftwatch.monitor.baseline.seasons import Seasons, Shape
+from shiftwatch.monitor.pipeline import format_1, known
+from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.preparation import Preparation
 from shiftwatch.monitor.pipeline.recalibration import Recalibration, Submit, run_now
-from shiftwatch.monitor.pipeline.units import Units
-from shiftwatch.monitor.prepare.cycle import Cycle
-from shiftwatch.monitor.prepare.preparer import Preparer
-from shiftwatch.monitor.prepare.season import Season
-from shiftwatch.monitor.settings import Settings
+from shiftwatch.offline.baseline.nature import Nature
+from shiftwatch.offline.baseline.trend import Trend
 
-VERSION = 1
+VERSION = 2
+#: Raise this when a cached field gets a new meaning but no new name.
+REVISION = 1
 _PARTS: dict[str, Any] = {
     part.__name__: part
     for part in (
-        *(Bank, Change, Claim, Cycle, Event, History, Ledger, Preparation, Preparer),
-        *(Recalibration, Season, Settings, TimeAxis, Units),
+        Archive,
+        Baseline,
+        Clock,
+        Column,
+        Detection,
+        Nature,
+        Recalibration,
+        Seasons,
+        Shape,
+        Trend,
     )
 }
-_IDENTITY = ("stream", "axis", "settings")
-_STATE = ("history", "ledger", "held", "recalibration", "arl", "preparation", "bank")
+_CACHED = ("baseline", "detection", "recalibration")
+_FIELDS = {name: [field.name for field in fields(part)] for name, part in _PARTS.items()}
+_FINGERPRINT = hashlib.sha256(repr((REVISION, _CACHED, _FIELDS)).encode()).hexdigest()[:16]
 _ARRAY_TYPES = ("<f8", "<f4", "<i8")
 
 
@@ -57,14 +67,13 @@ def dump(pipeline: Pipeline) -> bytes:
             return {"$detector": blob(value.dump())}
         if isinstance(value, Future):
             return {"$finished": {} if value.exception() else value.result()}
-        if isinstance(value, History):
-            return {"$part": "History", **value.filled()}
         if is_dataclass(value):
-            state = {field.name: getattr(value, field.name) for field in fields(value)}
-            return {"$part": type(value).__name__, **state}
+            name = type(value).__name__
+            return {"$part": name, **{field: getattr(value, field) for field in _FIELDS[name]}}
         return value.item()
 
-    state = {name: getattr(pipeline, name) for name in _IDENTITY + _STATE}
+    cache = json.dumps({name: getattr(pipeline, name) for name in _CACHED}, default=encode)
+    state = {"known": known.of(pipeline), "fingerprint": _FINGERPRINT, "cache": cache}
     return wrap("pipeline", VERSION, json.dumps(state, default=encode), bytes(blobs))
 
 
@@ -73,25 +82,29 @@ def load(
 ) -> Pipeline:
     """The pipeline that `dump` saved. Nothing in the bytes is ever executed."""
 
-    def decode(state: dict[str, Any]) -> Any:
+    def decode_arrays(state: dict[str, Any]) -> Any:
         if "$array" in state and state["type"] in _ARRAY_TYPES:
             array = np.frombuffer(blobs[slice(*state["$array"])], state["type"])
             return array.reshape(state["shape"]).copy()
+        return state
+
+    def decode(state: dict[str, Any]) -> Any:
         if "$detector" in state:
             return detectors.load(blobs[slice(*state["$detector"])])
         if "$finished" in state:
-            done = state["$finished"].items()
-            return run_now(lambda: {n: c if type(c) is dict else {"threshold": c} for n, c in done})
+            return run_now(lambda: state["$finished"])
         if "$part" in state:
-            for name in state.keys() & {"began_between", "detect", "regressors"}:
-                state[name] = tuple(state[name])
             return _PARTS[state.pop("$part")](**state)
-        return state
+        return decode_arrays(state)
 
     with unwrapped("pipeline", VERSION, data) as (text, blobs):
-        state = json.loads(text, object_hook=decode)
-        identity = {name: state[name] for name in _IDENTITY}
-        pipeline = Pipeline(**identity, live=live, trace=trace, submit=submit)
-        for name in _STATE:
-            setattr(pipeline, name, state[name])
+        state = json.loads(text, object_hook=decode_arrays)
+        facts = state["known"] if "known" in state else format_1.known(state)
+        pipeline = known.pipeline(facts, live=live, trace=trace, submit=submit)
+        if state.get("fingerprint") == _FINGERPRINT:
+            cache = json.loads(state["cache"], object_hook=decode)
+            for name in _CACHED:
+                setattr(pipeline, name, cache[name])
+        else:
+            known.rebuild(pipeline, facts)
     return pipeline

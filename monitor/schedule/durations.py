@@ -33,3 +33,14 @@ def count(text: str) -> int | None:
     except ValueError:
         return None
     return int(number) if 1 <= number <= 1e15 and number.is_integer() else None
+
+
+def in_words(length: float, digits: int = 3) -> str:
+    """So many seconds, in the largest unit of which they make at least two.
+
+    >>> in_words(14.2 * YEAR, 2), in_words(44714)
+    ('14 years', '12.4 hours')
+    """
+    units = {"years": YEAR, "days": DAY, "hours": 3600.0, "minutes": 60.0}
+    name, unit = next(((n, u) for n, u in units.items() if length >= 2 * u), ("seconds", 1.0))
+    return f"{float(f'{length / unit:.{digits}g}'):,.15g} {name}"

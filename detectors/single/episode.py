@@ -1,0 +1,181 @@
+"""A stretch of observations that is rare for its series."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from shiftwatch.detectors.core.change import Alarm, Change, Review
+from shiftwatch.detectors.core.memory import Window
+from shiftwatch.detectors.core.rarity import RarityDetector, chance_of_one
+from shiftwatch.detectors.describe.levels import level
+from shiftwatch.detectors.kernels import excursions, narrow
+from shiftwatch.detectors.kernels.driver import drive
+from shiftwatch.detectors.kernels.excursions import EXCURSIONS, LEVEL, LONGEST, STORM, STORM_WIDTH
+from shiftwatch.detectors.kernels.records import Bytes, Record
+from shiftwatch.offline.baseline.moments import lag_one, median
+from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.inputs import Floats
+
+_QUANTITIES = {LEVEL: "mean", STORM: "standard deviation"}
+#: The observations before a storm that say what is ordinary.
+_REFERENCE = 250
+
+
+@part
+def _extract(own: Record, row: Floats, features: Floats) -> float:
+    """The feature is the rarity while an episode is open, and negative otherwise."""
+    was_open = own.age > 0
+    rarity = excursions.step(own, row[0])
+    features[0] = rarity if own.age else -1.0
+    return 0.0 if was_open else rarity
+
+
+@kernel
+def _run(memory: Bytes, rows: Floats, trace: Floats) -> tuple[int, float]:
+    return drive(_extract, EXCURSIONS, memory, rows, trace)
+
+
+@kernel
+def _count_alarms(owns: Record, values: Floats, threshold: float) -> int:
+    features, alarms = np.empty(1), 0
+    for t in range(len(values)):
+        if _extract(owns[0], values[t : t + 1], features) > threshold:
+            alarms += 1
+            excursions.begin(owns[0])
+    return alarms
+
+
+class Episode(RarityDetector):
+    """Detects a stretch whose level, or size of moves, is rare for this series.
+
+    That is a heat wave, a flood or a volatility storm: one to a few dozen observations, judged by
+    the series' own peaks over thousands. It alarms once, and `review` then tells how it went and
+    when it ended. `before` is the ordinary mean or standard deviation, and `after` the episode's.
+
+    Examples
+    --------
+    >>> series = np.random.default_rng(0).standard_normal(1500)
+    >>> series[1200:1220] += 4
+    >>> detector = Episode(arl=20_000)
+    >>> [change] = detector.update_many(series)
+    >>> change.direction, change.began_index, detector.review(change).ended_index
+    ('up', 1200, 1220)
+    """
+
+    _OWN = EXCURSIONS
+    _run = staticmethod(_run)
+    _NARROW = narrow.SIZE
+    _STARTS_AFRESH = True
+    _STORMS: ClassVar[bool] = True
+    _METHOD = "Test for a rare episode, by the series' own peaks"
+    _TAILS: ClassVar = {
+        "level_tail": (100.0, 8.0, 2.2, 0.05),
+        "storm_tail": (200.0, 12.0, 1.0, 0.25),
+    }
+
+    def _layout(self, columns: int) -> tuple[int, int]:
+        return 1, 0
+
+    def _prime_own(self, own: Any, first: Floats) -> None:
+        own["storms"] = self._STORMS
+        excursions.prime(own, first)
+
+    def _count_alarms(self, owns: Any, values: Floats, threshold: float) -> int:
+        return _count_alarms(owns, values, threshold)
+
+    def _restart(self, alarm: Alarm) -> None:
+        excursions.begin(self._memory.own)
+
+    def _explain(self, window: Window, statistic: float) -> Alarm:
+        own = self._memory.own
+        excursions.begin(own)
+        kind, side = int(own["kind"]), float(own["side"]) if own["kind"] == LEVEL else 1.0
+        values = self._standardised(window.rows)[:, 0]
+        reach = int(4 * excursions.WIDTHS[own["width"]]) if kind == LEVEL else 2 * STORM_WIDTH
+        excess = _excess(
+            values, max(len(values) - reach, len(values) // 2), len(values), kind, side
+        )
+        began = window.end - _likeliest_length(excess[::-1])
+        before, after, _ = self._sizes(window, began, window.end, kind, side)
+        change = Change(
+            *(window.end - 1, began, (began, began), _QUANTITIES[kind]),
+            *(before, after, statistic, self.threshold),
+        )
+        return Alarm(change, kind, side, window.first)
+
+    def _review(self, window: Window, position: int) -> Review:
+        """The p-value is the chance of such an episode anywhere in the history."""
+        alarm = self._alarms[position]
+        change, kind = alarm.change, alarm.channel
+        first = change.detected_index + 1
+        rarities = window.features[window.span(first, first + LONGEST), 0]
+        closed = np.flatnonzero(rarities < 0)
+        length = int(closed[0]) if len(closed) else len(rarities)
+        rarity = float(rarities[:length].max(initial=change.statistic))
+        end = first + length
+        if len(closed):
+            span = window.span(change.began_index, end)
+            values = self._standardised(window.rows)[:, 0]
+            excess = _excess(values, max(span.start, 2), span.stop, kind, alarm.sign)
+            end = max(change.began_index + _likeliest_length(excess), first)
+        _, after, peak = self._sizes(window, change.began_index, end, kind, alarm.sign)
+        if (after - change.before) * alarm.sign <= 0:
+            after = change.after
+        return Review(
+            *(chance_of_one(rarity, first), change.before, after, window.end - first),
+            complete=bool(len(closed)),
+            ended_index=end if len(closed) else None,
+            peak=peak,
+            return_period=self._return_period(position, rarity),
+        )
+
+    def _sizes(
+        self, window: Window, began: int, end: int, kind: int, side: float
+    ) -> tuple[float, float, float]:
+        """The ordinary value, the episode's, and its most extreme observation."""
+        span = window.span(began, end)
+        old, new = window.rows[: max(span.start, 2), 0], window.rows[span, 0]
+        if kind == LEVEL:
+            return level(old), float(new.mean()), float(new[np.argmax(side * new)])
+        old = old[-_REFERENCE:]
+        centre = median(old)
+        peak = float(new[np.argmax(np.abs(new - centre))])
+        sizes = np.abs(_surprises(np.r_[old, new], len(old)))
+        before = sizes[: len(old) - 1]
+        before = np.minimum(before, 5 * (np.sort(before)[-1 - len(before) // 50] or np.inf))
+        return _root_mean_square(before), _root_mean_square(sizes[len(old) - 1 :]), peak
+
+
+class LevelEpisode(Episode):
+    """For a series whose storms another `Episode` watches, in its differences."""
+
+    _STORMS = False
+
+
+def _surprises(values: Floats, known: int) -> Floats:
+    """Of all values but the first, by an autoregression fitted to the first `known`."""
+    centred = values - median(values[:known])
+    old = centred[:known] / (np.abs(centred[:known]).max() or 1.0)
+    slope = lag_one(old)
+    return np.asarray(centred[1:] - (slope if slope > 0.3 else 0.0) * centred[:-1])
+
+
+def _excess(values: Floats, start: int, stop: int, kind: int, side: float) -> Floats:
+    """For each value in this range, how much likelier it is in the episode than outside one."""
+    if kind == LEVEL:
+        departures = side * (values[start:stop] - level(values[:start]))
+        highest = np.sort(departures)[-max(len(departures) // 4, 1) :]
+        return np.asarray(departures - 0.4 * median(highest))
+    first = max(start - _REFERENCE, 0)
+    squares = _surprises(values[first:stop], start - first) ** 2
+    old, new = squares[: start - first - 1], squares[start - first - 1 :]
+    return np.asarray(np.minimum(new / (level(old) + 1e-200), 16) - 3)
+
+
+def _likeliest_length(excess: Floats) -> int:
+    return int(np.argmax(np.cumsum(excess))) + 1
+
+
+def _root_mean_square(sizes: Floats) -> float:
+    largest = sizes.max(initial=0.0)
+    return float(largest * np.sqrt(np.mean((sizes / largest) ** 2))) if largest else 0.0

@@ -1,0 +1,1 @@
+"""From the detectors' alarms to alerts: one for each event, with its verdict and its end."""

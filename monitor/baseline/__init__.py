@@ -1,0 +1,1 @@
+"""What is ordinary for a stream, learned from its past alone, and the departures from it."""

@@ -1,0 +1,130 @@
+"""The detector stage: which detectors watch a stream, what each is given, and their budget."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch.detectors import Change, Detector, Review, catalogue
+from shiftwatch.detectors.core.detector import LONGEST_ARL
+from shiftwatch.detectors.core.regression import RegressionDetector
+from shiftwatch.detectors.single.episode import LevelEpisode
+from shiftwatch.detectors.single.season_shift import ClockedSeasonShift
+from shiftwatch.monitor.baseline.baseline import Baseline, Prepared
+from shiftwatch.monitor.settings import Settings
+from shiftwatch.offline.inputs import Floats
+
+#: An `Episode` on the level of a series whose other detectors see its moves.
+LEVEL_EPISODE = "level episode"
+#: Under "auto", each detector's share of the budget, by the kind of series. A price's mean return
+#: deserves little. The shares add up to more than 1, since one event often trips several.
+_SHARES = {
+    "steady": {"mean": 0.45, "variance": 0.25, "shock": 0.2, "episode": 0.45},
+    "trending": {"trend": 0.35, "variance": 0.2, "shock": 0.2, "episode": 0.5},
+    "wandering": {"mean": 0.15, "variance": 0.2, "shock": 0.6, "episode": 0.45},
+    "bounded": {"mean": 0.15, "variance": 0.1, "shock": 0.3, "episode": 0.2, LEVEL_EPISODE: 0.6},
+    "return": {"mean": 0.1, "variance": 0.15, "shock": 0.55, "episode": 0.45},
+    "price": {"mean": 0.03, "variance": 0.15, "shock": 0.7, "episode": 0.45},
+}
+#: In a named list. What is worth an alert of these kinds is far beyond any threshold.
+_WEIGHTS = {"auto": 2.5, "shock": 0.5, "stuck": 0.05, "season": 0.05}
+_OF_THE_MEAN = ("mean", "self-normalized", "sequential")
+_OF_EXTREMES = ("shock", "episode")
+
+
+@dataclass
+class Detection:
+    detectors: dict[str, Detector]
+    #: The stream's index of the detectors' first observation.
+    offset: int
+
+    @classmethod
+    def start(cls, settings: Settings, baseline: Baseline, arl: float, offset: int) -> "Detection":
+        """Detectors that together raise one false alert in `arl` observations."""
+        named = {name: _WEIGHTS.get(name, 1.0) for name in settings.detect}
+        total = sum(named.values())
+        weights: dict[str, float] = {}
+        for name, weight in named.items():
+            for key, share in (_automatic(baseline) if name == "auto" else {name: 1.0}).items():
+                weights[key] = max(share * weight, weights.get(key, 0.0))
+        cycle, tuning = baseline.watched_cycle, settings.tuning
+        if cycle is None and "season" not in tuning:
+            weights.pop("season", None)  # until there is one
+        detectors: dict[str, Detector] = {}
+        for name, weight in weights.items():
+            own_arl = min(arl * total / weight, LONGEST_ARL)
+            if name == "season" and name not in tuning and cycle is not None:
+                period = max(cycle.period / baseline.first.cadence, 2)
+                detectors[name] = ClockedSeasonShift(own_arl, period=period, seed=settings.seed)
+            elif name == LEVEL_EPISODE:
+                detectors[name] = LevelEpisode(own_arl, seed=settings.seed)
+            else:
+                options = tuning.get(name, {})
+                detectors[name] = catalogue.make(name, own_arl, settings.seed, **options)
+        return cls(detectors, offset)
+
+    def feed(
+        self, baseline: Baseline, prepared: Prepared, statistics: dict[str, Floats] | None
+    ) -> list[tuple[str, Change]]:
+        """The changes in these rows, in order. `statistics` receives each detector's."""
+        table, found = prepared.table, []
+        for name, detector in self.detectors.items():
+            trace = None
+            if statistics is not None:
+                trace = statistics[name] = np.empty(len(table))
+            if isinstance(detector, RegressionDetector):
+                changes = detector.update_many(table[:, 0], table[:, 1:], statistics=trace)
+            else:
+                series = _input(name, detector, baseline, prepared)
+                changes = detector.update_many(series, statistics=trace)
+            found += [(name, change) for change in changes]
+        # On the same observation a shock comes first, since it is a fact and not a claim.
+        return sorted(found, key=lambda pair: (pair[1].detected_index, pair[0] != "shock"))
+
+    def review(self, name: str, change: Change, until: int) -> Review:
+        return self.detectors[name].review(change, until=until - self.offset)
+
+
+def is_evened(name: str, baseline: Baseline) -> bool:
+    """Whether this detector's input has had the season in its spread taken out.
+
+    A flood is a flood in the wet season too, but a market's busy open is no storm.
+    """
+    if name in _OF_EXTREMES:
+        spreads = baseline.first.seasons.spreads
+        return any(shape.name != "yearly" for shape in spreads)
+    return name not in (*_OF_THE_MEAN, LEVEL_EPISODE)
+
+
+def _automatic(baseline: Baseline) -> dict[str, float]:
+    column = baseline.first
+    nature, kind = column.nature, "trending" if column.trend else "steady"
+    if nature.is_price:
+        kind = "price"
+    elif nature.is_return:
+        kind = "return"
+    elif column.takes_steps:
+        has_season = any(shape.name != "weekly" for shape in column.seasons.means)
+        is_bounded = column.setting == "auto" and (has_season or nature.in_logs)
+        kind = "bounded" if is_bounded else "wandering"
+    shares = dict(_SHARES[kind])
+    if not (nature.is_market or nature.motion in ("stepwise", "intermittent")):
+        shares["stuck"] = 0.02
+    if nature.motion != "intermittent":
+        shares["season"] = 0.01
+    return shares
+
+
+def _input(name: str, detector: Detector, baseline: Baseline, prepared: Prepared) -> Floats:
+    column = baseline.first
+    if isinstance(detector, ClockedSeasonShift) and (cycle := baseline.watched_cycle):
+        scaled = column.scaled(prepared.values, column.nature.in_logs)
+        return np.column_stack([scaled, prepared.local / cycle.period])
+    if detector.columns_taken != (1, 1) and len(baseline.columns) > 1:
+        return prepared.table
+    if name in ("stuck", "season"):
+        return prepared.values
+    if detector.takes_levels or name == LEVEL_EPISODE:
+        return prepared.levels
+    if name in _OF_EXTREMES and column.nature.motion == "intermittent":
+        return prepared.values
+    return prepared.evened if is_evened(name, baseline) else prepared.table[:, 0]

@@ -1,1 +1,0 @@
-"""Turning observations into the series that the detectors watch."""

@@ -1,0 +1,52 @@
+"""Whether a series keeps to a level or a line, or wanders off."""
+
+import math
+
+import numpy as np
+
+from shiftwatch.offline.baseline.moments import median
+from shiftwatch.offline.inputs import Floats
+
+#: Moves are compared over two lags: an eighth of the series, and a sixty-fourth of that.
+_LONG_SHARE, _SHORTEST_LONG, _LAG_RATIO = 8, 6, 64
+#: A move of so many robust deviations is a jump. Few enough of them are events, and not the noise.
+_JUMP_DEVIATIONS = 5.0
+
+
+def hurst(values: Floats) -> float:
+    """The power of the lag by which typical moves grow, a steady drift and any jumps aside.
+
+    It is 1/2 for a random walk, and 0 for noise that forgets its past within the shorter lag.
+
+    >>> noise = np.random.default_rng(0).standard_normal(2000)
+    >>> round(hurst(noise), 1), round(hurst(noise.cumsum()), 1)
+    (0.0, 0.5)
+    """
+    smooth = without_jumps(values)
+    long = max(len(values) // _LONG_SHARE, _SHORTEST_LONG)
+    short = max(long // _LAG_RATIO, 1)
+    sizes = [_sizes(smooth[lag:] - smooth[:-lag]) for lag in (short, long)]
+    # The largest quarter is left out, unless most moves are alike, as they are in whole ticks.
+    is_lumpy = sizes[0][len(sizes[0]) // 2] <= 1e-9 * sizes[0][-1]
+    near, far = (float(s[: len(s) if is_lumpy else 3 * len(s) // 4].mean()) for s in sizes)
+    if near <= 1e-9 * np.ptp(values):  # no noise at all: a line, or steps between constants
+        return 1.0 if np.ptp(smooth) > 1e-9 * np.ptp(values) else 0.0
+    return math.log(max(far / near, 1e-3)) / math.log(long / short)
+
+
+def without_jumps(values: Floats) -> Floats:
+    """From 0, the same moves, but with the usual one in place of each jump."""
+    steps = np.diff(values)
+    usual = median(steps)
+    distance = np.abs(steps - usual)
+    wide = np.partition(distance, rank := len(steps) - 2 - len(steps) // 20)[rank]
+    is_jump = distance > _JUMP_DEVIATIONS * wide / 1.96
+    # A spike goes and comes back, and half of it must not stay behind as a step.
+    for side in (1, -1):
+        is_return = np.abs(steps + np.roll(steps, side) - 2 * usual) < np.roll(distance, side) / 2
+        is_jump = is_jump | (np.roll(is_jump, side) & is_return)
+    return np.concatenate([[0.0], np.where(is_jump, usual, steps).cumsum()])
+
+
+def _sizes(moves: Floats) -> Floats:
+    return np.sort(np.abs(moves - median(moves)))
