@@ -95,7 +95,10 @@ class Trial:
         steps = [*WEIGHTS, *self.rng.choices([*WEIGHTS], [*WEIGHTS.values()], k=count)][:count]
         self.rng.shuffle(steps)
         for step in steps:
+            before = self.judged()
             getattr(self, step)()
+            if step == "shift":  # or on a slow machine it would do little but start
+                until(lambda before=before: self.judged() > before, "the service to go on")
             time.sleep(self.rng.uniform(0, 0.45) ** 2)
             assert not self.process.has_ended(), self.process.err
         self.process.stop(signal.SIGKILL)
@@ -119,7 +122,7 @@ class Trial:
     def shift(self):
         key = self.rng.choice(KEYS)
         self.levels[key] = 0.0 if self.levels[key] else self.rng.choice([-5.0, 5.0])
-        self.rows()
+        self.rows(self.rng.randint(10, 80))
 
     def bad_row(self):
         late = self.rng.random() < 0.5
@@ -193,6 +196,9 @@ class Trial:
         until(lambda: self.process.handles(signal.SIGHUP), "the service to start")
         self.process.signal(signal.SIGHUP)
 
+    def judged(self):
+        return sum(each.observations for each in StoreReader(self.folder / "watch.db").streams())
+
     def catch_up(self):
         process = self.launcher.run(self.folder, *self.command, "--once")
         assert process.status == 0, process.err
@@ -204,7 +210,7 @@ class Trial:
             for stream in reader.streams()
             for value in reader.series(stream.name).values.tolist()
         )
-        fates = {"judged": sum(stream.observations for stream in reader.streams())}
+        fates = {"judged": self.judged()}
         for fate in ("rejected", "held", "lost"):
             fates[fate] = sum(getattr(source, fate) for source in reader.sources())
         good = Counter([*self.good["queue"], *self.good["file"]])

@@ -90,24 +90,30 @@ def test_a_watch_survives_a_kill_and_reaches_the_store_and_the_notifier(master, 
 
 
 @pytest.mark.parametrize("name", ["format-1"])
-def test_a_checkpoint_of_every_format_goes_on_and_starts_again_on_other_settings(
+def test_a_checkpoint_of_every_format_goes_on_through_other_settings_and_a_reset(
     run_here, desk, monkeypatch, name
 ):
     shutil.copytree(Path(__file__).parent / name, desk.folder, dirs_exist_ok=True)
     # Without its first rows the file cannot be learned from again, so the state must be in use.
     path = desk.folder / "gauge.csv"
-    path.write_text("date,level\n2030-01-01,1000\n")
+    path.write_text("date,level\n2020-10-27,1000\n")
     arguments = "watch", "gauge.csv", *SPARK, "--checkpoint", ".", "--once", "--format", "jsonl"
     raised = map(json.loads, run_here(*arguments).out.splitlines())
     assert 300 in [row["detected_index"] for row in raised]
 
+    path.write_text("date,level\n2020-10-28,3\n")
+    run_here(*arguments, "--detect", "mean")
+    series = desk.reader.series("level")
+    assert len(series.values) == 302
+    assert [name for name, line in series.statistics.items() if line[-1] >= 0] == ["mean"]
+
+    run_here("streams", "reset", "level")
     pd.DataFrame(shifting(500, ["level", "b", "c"])).to_csv(path, index=False)
     monkeypatch.setattr("shiftwatch.monitor.cluster.watch.engine._STREAMS_A_TASK", 1)
-    output = run_here(*arguments, "--detect", "mean")
-    assert "starts again: its settings have changed" in output.err
+    output = run_here(*arguments, "--detect", "mean", "--key", "stream")
     rows = {row["id"]: row for row in map(json.loads, output.out.splitlines())}
     assert rows == {row["id"]: row for row in replayed(path, detect="mean")}
-    assert (desk.folder / "spark/commits/3").exists()  # three streams did not fit in one batch
+    assert (desk.folder / "spark/commits/4").exists()  # three streams did not fit in one batch
 
 
 def test_ctrl_c_while_java_starts_leaves_nothing_behind(master, desk):
