@@ -1,6 +1,8 @@
 """Observations a second, as ratios to peers in the same run.
 
-    .venv/bin/python benchmarks/speed.py [detectors] [replay] [cores] [help] [compilation]
+    .venv/bin/python benchmarks/speed.py [PART ...]
+
+The parts are detectors, ticks, replay, growth, cores, start, help and compilation.
 
 Short work is timed at the best of several runs. Run it on a quiet Linux machine.
 """
@@ -17,18 +19,10 @@ import pandas as pd
 from changepoint_online import Focus, Gaussian
 from river import drift
 
+from shiftwatch import monitor
 from shiftwatch.detectors.catalogue import DETECTORS
 
 COMMAND = [sys.executable, "-c", "from shiftwatch.monitor.cli import main; main()"]
-FOCUS_LOOP = """
-import sys, pandas
-from changepoint_online import Focus, Gaussian
-detector = Focus(Gaussian())
-for value in pandas.read_csv(sys.argv[1], parse_dates=["time"])["value"].tolist():
-    detector.update(value)
-    if detector.statistic() > 9:
-        detector = Focus(Gaussian())
-"""
 
 
 def best(work, repeats=5):
@@ -93,19 +87,82 @@ def detectors():
         print(f"| {name} | {len(series) / seconds / 1e6:.2f} | {ratios} |")
 
 
+def clocks(work):
+    """Seconds by the clock, and of processor time on all cores."""
+    before, started = os.times(), time.perf_counter()
+    work()
+    return time.perf_counter() - started, sum(os.times()[:4]) - sum(before[:4])
+
+
+def compare(what, ours, theirs, target, repeats=3):
+    turns = np.array([[clocks(ours), clocks(theirs)] for _ in range(repeats)])
+    (clock, used), (peer_clock, peer_used) = turns.min(axis=0)
+    print(
+        f"{what}: {clock:.2f} s ÷ {peer_clock:.2f} s = {clock / peer_clock:.1f}; in processor time "
+        f"{used:.2f} s ÷ {peer_used:.2f} s = {used / peer_used:.1f} (the target is {target})",
+        flush=True,
+    )
+
+
+def minutes(n, streams=1):
+    frame = pd.DataFrame(np.random.default_rng(0).standard_normal((n, streams)).round(5))
+    return frame.add_prefix("s").set_axis(pd.date_range("2020", periods=n, freq="min", name="time"))
+
+
+def tick_loop(frame, **options):
+    names = list(frame)
+    rows = list(zip(frame.index.to_pydatetime(), frame.to_numpy().tolist(), strict=True))
+
+    def work():
+        with monitor.Monitor(**options) as watcher:
+            for moment, values in rows:
+                for name, value in zip(names, values, strict=True):
+                    watcher.update(value, moment, name)
+
+    return work
+
+
+def ticks():
+    """A new stream, with its learning, its alerts, and the wait for each of its bootstraps."""
+    frame = minutes(200_000)
+    values = frame["s0"].tolist()
+    monitor.replay(frame[:20_000])  # compiles
+    for recalibrate in ("auto", "never"):
+        what = f"Monitor.update ÷ FOCuS, 200,000 times, recalibrate={recalibrate}"
+        compare(what, tick_loop(frame, recalibrate=recalibrate), lambda: focus_loop(values), 2)
+
+
 def replay():
-    n = 1_000_000
-    frame = pd.DataFrame({"time": pd.date_range("2020", periods=n, freq="min")})
-    frame["value"] = np.random.default_rng(0).standard_normal(n).round(5)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "million.csv")
-        frame.to_csv(path, index=False)
-        work = {
-            "ours": lambda: run(*COMMAND, "replay", path),
-            "theirs": lambda: run(sys.executable, "-c", FOCUS_LOOP, path),
-        }
-        ours, theirs = best_in_turns(work, 2).values()
-    print(f"a million rows: {ours:.1f} s, {ours / theirs:.2f} × pandas and FOCuS ({theirs:.1f} s)")
+        minutes(1_000_000).to_csv(path := Path(folder, "million.csv"))
+        monitor.replay(minutes(20_000))  # compiles
+
+        def peer():
+            loop(drift.PageHinkley, pd.read_csv(path, parse_dates=["time"])["s0"].tolist())
+
+        what = "replay of a million rows ÷ pandas.read_csv and PageHinkley"
+        compare(what, lambda: monitor.replay(path), peer, 5, repeats=2)
+
+
+def growth():
+    tick_loop(minutes(5000))()  # compiles
+    for what, small, large in [
+        ("rows", (10_000, 1), (100_000, 1)),
+        ("streams", (1200, 10), (1200, 100)),
+    ]:
+        work = (tick_loop(minutes(*size)) for size in (large, small))
+        compare(f"Monitor, ten times the {what}", *work, 12, repeats=2)
+
+
+def start():
+    run(*COMMAND, "replay", "sample:sp500")  # compiles
+    compare(
+        "replay sample:sp500 ÷ importing pandas",
+        lambda: run(*COMMAND, "replay", "sample:sp500"),
+        lambda: run(sys.executable, "-c", "import pandas"),
+        4,
+        repeats=5,
+    )
 
 
 def cores():
@@ -142,8 +199,7 @@ def help_():
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__.rstrip("_"): part for part in (detectors, replay, cores, help_, compilation)
-    }
+    every = detectors, ticks, replay, growth, cores, start, help_, compilation
+    parts = {part.__name__.rstrip("_"): part for part in every}
     for part in sys.argv[1:] or parts:
         parts[part]()

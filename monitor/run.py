@@ -1,6 +1,8 @@
 """Replaying a finished series through the live pipeline."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, groupby
@@ -26,6 +28,7 @@ from shiftwatch.monitor.options import (
 from shiftwatch.monitor.options.keywords import in_keywords, naming_keywords
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.pipeline.recalibration import MOST_THREADS, Submit, run_now
 from shiftwatch.monitor.relevance import checked_min_change, is_smaller
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.stream_run import StreamRun
@@ -120,7 +123,12 @@ def replay_reading(
     batches = join(reading.batches(), settings)
     cores = _cores_for(reading, jobs)
     if cores == 1:
-        streams = replay_streams(batches, settings, keep_series=keep_series, progress=progress)
+        threads = min(jobs or os.cpu_count() or 1, MOST_THREADS)
+        with ThreadPoolExecutor(threads, "shiftwatch-bootstrap") as pool:
+            submit: Submit = pool.submit if threads > 1 else run_now
+            streams = replay_streams(
+                batches, settings, keep_series=keep_series, progress=progress, submit=submit
+            )
     else:
         results = spread(
             partial(replay_streams, settings=settings, keep_series=keep_series),
@@ -158,14 +166,18 @@ def replay_streams(
     *,
     keep_series: bool,
     progress: Callable[[int], None] = lambda count: None,
+    submit: Submit = run_now,
 ) -> dict[str, StreamRun]:
     """Replay whole streams, which come one after the other, in this process."""
     streams: dict[str, StreamRun] = {}
     for (name, axis), own in groupby(batches, lambda batch: (batch.stream, batch.axis)):
         stream = streams[name] = StreamRun()
         order = Order(name, axis, settings) if settings.reorders else None
-        pipeline = Pipeline(name, order.axis if order else axis, settings, trace=keep_series)
+        pipeline = Pipeline(
+            name, order.axis if order else axis, settings, trace=keep_series, submit=submit
+        )
         for batch in _observations(own, order, settings, progress):
+            pipeline.unit = batch.unit or None
             if keep_series:
                 stream.batches.append(batch)
             for start in range(0, len(batch.times), _PROGRESS_STEP):

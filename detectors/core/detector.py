@@ -124,7 +124,7 @@ class Detector(base.DriftAndWarningDetector):
         An array passed as `statistics` receives each observation's statistic, which takes longer.
         If any observation is refused, none is taken.
         """
-        return self._feed(self._checked(x), _NO_TRACE if statistics is None else statistics)
+        return self._update_checked(self._checked(x), statistics)
 
     @property
     def threshold(self) -> float:
@@ -312,6 +312,10 @@ class Detector(base.DriftAndWarningDetector):
                 "leave missing values out."
             )
         return rows
+
+    def _update_checked(self, rows: Floats, statistics: Floats | None = None) -> list[Change]:
+        """As `update_many`, for finite rows of the right width."""
+        return self._feed(rows, _NO_TRACE if statistics is None else statistics)
 
     def _feed(self, rows: Floats, trace: Floats) -> list[Change]:
         if trace is not _NO_TRACE and not (_is_ready(trace) and trace.shape == (len(rows),)):

@@ -34,6 +34,9 @@ class Prepared(NamedTuple):
     evened: Floats
     #: The first column, not differenced or detrended.
     levels: Floats
+    #: The first column of the table, and its values or their logarithms.
+    watched: Floats
+    scaled: Floats
 
 
 @dataclass
@@ -107,24 +110,18 @@ class Baseline:
 
     def prepare(self, times: Floats, rows: Floats) -> Prepared:
         """All rows but the first, which is only a predecessor."""
-        local, first = self.clock.local(times), self.first
-        table = np.empty((len(rows) - 1, len(self.columns)))
+        local, each = self.clock.local(times), []
         for position, column in enumerate(self.columns):
             series = column.watched(times, local, rows[:, position])
             if times[-1] >= self.switch[0]:
                 other = self._if_switched(column, times, rows[:, position])
                 is_nearer = np.abs(other - column.usual) < np.abs(series - column.usual)
                 series = np.where(is_nearer, other, series)
-            if column.takes_steps:
-                column.without_rounding(series, rows[1:, position])
-            table[:, position] = series
-        values, levels = rows[1:, 0], table[:, 0]
-        if first.trend:
-            levels = levels + first.trend.at(times[1:])
-        elif first.takes_steps and first.setting == "auto":  # else the user wants differences
-            levels = first.levels(local[1:], values)
-        evened = first.evened(local[1:], table[:, 0], values)
-        return Prepared(local[1:], values, table, evened, levels)
+            each.append(column.forms_of(times, local, rows[:, position], series))
+        watched, evened, levels, scaled = each[0]
+        table = np.column_stack([own[0] for own in each]) if each[1:] else watched[:, None]
+        values = np.ascontiguousarray(rows[1:, 0])
+        return Prepared(local[1:], values, table, evened, levels, watched, scaled)
 
     def expected(self, times: Floats) -> Floats:
         """The baseline itself, in the input's units; NaN if the stream wanders."""

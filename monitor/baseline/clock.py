@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +16,8 @@ _ZONES = ("Europe/Berlin", "America/New_York", "Australia/Sydney", "Pacific/Auck
 #: For so long after such a day's change, the data show whether the stream followed it.
 TRIAL = 3 * 86400.0
 _YEARS = range(1970, 2200)
+
+Reading = TypeVar("Reading", float, Floats)
 
 
 @dataclass
@@ -32,7 +35,12 @@ class Clock:
             return np.arange(len(times), dtype=np.float64) + (first_index - self.first_index)
         return (times - self.first_tick) / self.ticks_per_second
 
-    def local(self, clock: Floats) -> Floats:
+    def read_one(self, tick: int, index: int) -> float:
+        if self.ticks_per_second is None:
+            return float(index - self.first_index)
+        return float(tick - self.first_tick) / self.ticks_per_second
+
+    def local(self, clock: Reading) -> Reading:
         """What a clock on the wall would show."""
         for when, seconds in self.switches:
             clock = clock + seconds * (clock >= when)

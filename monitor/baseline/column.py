@@ -1,20 +1,19 @@
 """One column's baseline: its scale, seasons and trend, and what is left without them."""
 
 from dataclasses import dataclass, field, replace
+from operator import is_
+from typing import cast
 
 import numpy as np
 
+from shiftwatch.monitor.baseline import forms
 from shiftwatch.monitor.baseline.clock import Clock
 from shiftwatch.monitor.baseline.seasons import Seasons
 from shiftwatch.offline.baseline.moments import median
 from shiftwatch.offline.baseline.nature import Nature, log_floor, recognise
 from shiftwatch.offline.baseline.trend import Trend, find_trend
-from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 
-#: A step across a longer gap than this many usual ones is scaled down. A long weekend is not.
-_LONG_GAP = 5.0
-_CENTRE_MEMORY = 48.0
 _CHOSEN = {
     "none": Nature(),
     "log": Nature(in_logs=True),
@@ -122,53 +121,43 @@ class Column:
     def unscaled(self, level: Floats) -> Floats:
         return np.exp(np.minimum(level, 700)) if self.nature.in_logs else level
 
+    @property
+    def fit(self) -> Floats:
+        """All that was fitted, for the kernels. Its parts are replaced, and never changed."""
+        parts = self.nature, self.seasons.means, self.seasons.spreads, self.trend
+        numbers = self.floor, self.cadence, self.usual_value
+        known = self.__dict__.get("_packed")
+        if not known or known[1] != numbers or not all(map(is_, known[0], parts)):
+            fit = forms.packed(*parts, *numbers, has_levels=self.setting == "auto")
+            known = self.__dict__["_packed"] = parts, numbers, fit
+        return cast(Floats, known[2])
+
     def levels(self, local: Floats, values: Floats) -> Floats:
         """The values, or their logarithms, less the season in their mean."""
-        levels = self.scaled(values, self.nature.in_logs)
-        return levels - self.seasons.mean(local) if self.seasons.means else levels
+        return forms.levels(self.fit, local, np.ascontiguousarray(values))
 
     def watched(self, times: Floats, local: Floats, values: Floats) -> Floats:
         """For all observations but the first, which is only a predecessor.
 
-        Its spread may still have a season; see `evened`.
+        Its spread may still have a season; see `forms_of`.
         """
-        if not self.takes_steps:
-            series = self.levels(local[1:], values[1:])
-            return series - self.trend.at(times[1:]) if self.trend else series
-        steps = values[1:] - values[:-1]
-        if self.nature.in_logs:
-            # The logarithm of the ratio keeps digits that a difference of logarithms would lose.
-            positive = np.where(values > 0, values, self.floor)
-            with np.errstate(divide="ignore", over="ignore"):
-                steps = np.clip(np.log1p(np.diff(positive) / positive[:-1]), -700, 700)
-        if self.seasons.means:
-            steps -= np.diff(self.seasons.mean(local))
-        _shrink_gaps(steps, times, self.cadence)
-        return steps
-
-    def without_rounding(self, steps: Floats, values: Floats) -> None:
-        """The steps of an exact line differ in their last digits, which is not noise to watch."""
-        self.last_step = _tidy(steps, values, self.nature.in_logs, self.last_step)
+        return forms.watched(self.fit, times, local, np.ascontiguousarray(values))
 
     def spread(self, local: Floats) -> Floats:
         """The factor by which the season enlarges the noise."""
-        if self.nature.motion == "intermittent" and self.usual_value > 0:
-            return np.asarray(np.clip(1 + self.seasons.mean(local) / self.usual_value, 0.3, 4))
-        return self.seasons.spread(local)
+        return forms.spreads(self.fit, local)
 
-    def evened(self, local: Floats, series: Floats, values: Floats) -> Floats:
-        """The watched series without the season in its spread.
+    def forms_of(self, times: Floats, local: Floats, values: Floats, watched: Floats) -> Floats:
+        """The next observations as watched, evened, levels and scaled, after their predecessor.
 
-        A shift in level would come out with a season of its own until the centre caught up, so
-        this is not for the detectors of the mean, which allow for a changing variance anyway.
+        Evened, they have no season in their spread. A shift in level would come out with a season
+        of its own until the centre caught up, so that form is not for the detectors of the mean.
         """
-        if self.nature.motion == "intermittent":  # its season multiplies, and its zeros stay
-            return values / self.spread(local) if self.seasons.means else values
-        if self.seasons.spreads:
-            series, self.centre, self.centre_count = _even_out(
-                series, self.spread(local), self.centre, self.centre_count
-            )
-        return series
+        carried = self.centre, self.centre_count, self.last_step
+        values = np.ascontiguousarray(values)
+        rows, carried = forms.other_forms(self.fit, times, local, values, watched, carried)
+        self.centre, self.centre_count, self.last_step = carried
+        return rows
 
     def describe(self) -> str:
         if self.setting != "auto":
@@ -195,33 +184,3 @@ class Column:
             found = find_trend(times, levels, presumed=old is not None)
         # A new slope must cause no jump in what the detectors see.
         self.trend = old.continued(times[-1], found.slope, times[0]) if old and found else found
-
-
-@kernel
-def _shrink_gaps(steps: Floats, times: Floats, cadence: float) -> None:
-    for i in range(len(steps)):
-        gap = times[i + 1] - times[i]
-        if gap > _LONG_GAP * cadence > 0:
-            steps[i] *= np.sqrt(cadence / gap)
-
-
-@kernel
-def _tidy(steps: Floats, values: Floats, are_relative: bool, last: float) -> float:
-    for i in range(len(steps)):
-        if abs(steps[i] - last) <= 8e-16 * (1.0 if are_relative else abs(values[i])):
-            steps[i] = last
-        last = steps[i]
-    return last
-
-
-@kernel
-def _even_out(
-    series: Floats, scale: Floats, centre: float, count: float
-) -> tuple[Floats, float, float]:
-    """Divide each departure from a slowly moving centre by its season's spread."""
-    even = np.empty(len(series))
-    for i in range(len(series)):
-        count = min(count + 1, _CENTRE_MEMORY)
-        centre += (series[i] - centre) / count
-        even[i] = centre + (series[i] - centre) / scale[i]
-    return even, centre, count

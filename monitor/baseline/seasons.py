@@ -23,7 +23,7 @@ _ENOUGH_REPETITIONS = 4
 _ARCHIVED, _WIDTHS, _CELLS = 8, {"daily": 900.0, "weekly": 3600.0, "yearly": 7 * DAY}, 96
 #: A cycle in the spread matters if the spread departs from its mean by this share.
 _MATERIAL_SPREAD = 0.15
-_SPREAD_RANGE = (0.25, 4.0)
+SPREAD_RANGE = (0.25, 4.0)
 _FEWEST_TO_DISCOVER = 96
 #: A cycle is kept while it has this share of the variance that it took to find it.
 _KEPT_WHILE = 0.25
@@ -96,13 +96,6 @@ class Seasons:
 
     def mean(self, clock: Floats) -> Floats:
         return total(self.means, clock)
-
-    def spread(self, clock: Floats) -> Floats:
-        """The factor by which the noise is larger than usual."""
-        roots = np.ones(len(clock))
-        for shape in self.spreads:
-            roots *= np.maximum(1 + total([shape], clock), 0)
-        return np.asarray(np.clip(roots**2, *_SPREAD_RANGE))
 
     def fit_means(self, clock: Floats, values: Floats, *, search: bool, is_doubted: bool) -> None:
         """Fit the known cycles again and, with `search`, look for the others."""
@@ -266,11 +259,17 @@ def _relative(times: Floats, sizes: Floats, period: float) -> Floats:
 
 
 @kernel
+def value_of_shape(time: float, period: float, weights: Floats) -> float:
+    angle = 2 * np.pi * (time / period % 1)
+    turn = wave = complex(np.cos(angle), np.sin(angle))
+    value = weights[0]
+    for k in range(1, len(weights), 2):
+        value += weights[k] * wave.real + weights[k + 1] * wave.imag
+        wave *= turn
+    return float(value)
+
+
+@kernel
 def _add_shape(sums: Floats, clock: Floats, period: float, weights: Floats) -> None:
     for i in range(len(clock)):
-        angle = 2 * np.pi * (clock[i] / period % 1)
-        turn = wave = complex(np.cos(angle), np.sin(angle))
-        sums[i] += weights[0]
-        for k in range(1, len(weights), 2):
-            sums[i] += weights[k] * wave.real + weights[k + 1] * wave.imag
-            wave *= turn
+        sums[i] += value_of_shape(clock[i], period, weights)

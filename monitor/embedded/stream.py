@@ -24,6 +24,7 @@ from shiftwatch.offline.inputs import Floats, Integers
 
 #: So many ticks show how fine a stream's times are. No alert is possible within them.
 _OPENING = 16
+_NUMBERS, _LARGE = (float, int, np.float64, np.float32, np.int64), 1e38
 
 
 class Stream:
@@ -60,7 +61,27 @@ class Stream:
             new = ([time, *row] for time, row in zip(times.tolist(), rows.tolist(), strict=True))
             opening = None if is_over else [*opening, *new]
         step = Step(stream, times, rows, None, stream.newest, position, count - len(times), opening)
+        step = step._replace(unit=self.pipeline.settings.unit_of(ticks.unit))
         return stream._ordered(step) if len(times) else step
+
+    def plain_tick(self, value: Any, tick: int | None, axis: TimeAxis) -> int | None:
+        """The tick for `take_one`, if this is a good observation that needs nothing else."""
+        own, settings = self.axis, self.pipeline.settings
+        if self.opening is not None or self.order or settings.regressors or axis.utc != own.utc:
+            return None
+        tick = self.position if tick is None else tick
+        is_plain = (
+            axis.ticks_per_second == own.ticks_per_second
+            and tick >= self.newest
+            and type(value) in _NUMBERS
+            and (0 if "log" in settings.transform else -_LARGE) < value < _LARGE
+        )
+        return tick if is_plain else None
+
+    def take_one(self, tick: int, value: float) -> Outcome | None:
+        outcome = self.pipeline.feed_one(tick, float(value))
+        self.newest, self.position = tick, tick + 1
+        return outcome
 
     def flushed(self) -> "Step":
         nothing = np.zeros(0, np.int64), np.zeros((0, 0))
@@ -72,6 +93,8 @@ class Stream:
         return self._without_refused(step._replace(times=times, rows=rows, order=order))
 
     def take(self, step: "Step") -> Outcome:
+        if step.unit:
+            self.pipeline.unit = step.unit
         outcome = self.pipeline.feed(step.times, step.rows) if len(step.times) else Outcome()
         self.order, self.newest, self.opening = step.order or self.order, step.newest, step.opening
         self.position, self.missing = step.position, self.missing + step.missing
@@ -118,7 +141,7 @@ class Stream:
             stream.opening = [
                 [t, *row] for t, row in zip(known.tolist(), rows.tolist(), strict=True)
             ]
-        stream.missing = self.missing
+        stream.missing, stream.pipeline.unit = self.missing, self.pipeline.unit
         return stream
 
     def _ordered(self, step: "Step") -> "Step":
@@ -170,3 +193,4 @@ class Step(NamedTuple):
     position: int
     missing: int
     opening: list[list[Any]] | None
+    unit: str = ""

@@ -27,14 +27,14 @@ def tick_of(time: Any, date_format: str | None, *, counts: bool) -> tuple[int, T
             return (time - _EPOCH) // _MICROSECOND, LOCAL
         return (time - _ZONED_EPOCH) // _MICROSECOND, ZONED
     try:
+        if type(time) in (int, float):
+            return _of_number(time, counts)
         if isinstance(time, datetime | np.datetime64) or hasattr(time, "to_timestamp"):
             return _of_stamp(time)
         if isinstance(time, date):
             return (time - _EPOCH.date()).days * SECONDS_PER_DAY * MICROSECONDS, LOCAL
         if isinstance(time, Real) and not isinstance(time, bool):
-            time, date_format = int(time) if isinstance(time, Integral) else float(time), None
-            if type(time) is int and time >= _FIRST_IN_NANOSECONDS and time % 1000 and not counts:
-                return time, _FINE[True]
+            return _of_number(int(time) if isinstance(time, Integral) else float(time), counts)
         tick, kind = read_time(time, "count" if counts else None, date_format)
     except (ValueError, OverflowError):
         raise DataError(
@@ -44,7 +44,16 @@ def tick_of(time: Any, date_format: str | None, *, counts: bool) -> tuple[int, T
     return tick, _OF_KIND[kind]
 
 
+def _of_number(number: float, counts: bool) -> tuple[int, TimeAxis]:
+    if type(number) is int and number >= _FIRST_IN_NANOSECONDS and number % 1000 and not counts:
+        return number, _FINE[True]
+    tick, kind = read_time(number, "count" if counts else None, None)
+    return tick, _OF_KIND[kind]
+
+
 def _of_stamp(time: Any) -> tuple[int, TimeAxis]:
+    if getattr(time, "nanosecond", None) == 0 and 1700 < time.year < 2200:  # pandas, the quick way
+        return time.value // 1000, LOCAL if time.tzinfo is None else ZONED
     time = time.to_timestamp() if hasattr(time, "to_timestamp") else time
     is_zoned = getattr(time, "tzinfo", None) is not None
     if hasattr(time, "to_datetime64"):

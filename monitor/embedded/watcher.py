@@ -1,6 +1,7 @@
 """The whole monitor, fed by a program."""
 
 import json
+import os
 import threading
 import warnings
 import weakref
@@ -31,7 +32,7 @@ from shiftwatch.monitor.options import (
 )
 from shiftwatch.monitor.options.keywords import naming_keywords
 from shiftwatch.monitor.pipeline.outcome import Outcome
-from shiftwatch.monitor.pipeline.recalibration import run_now
+from shiftwatch.monitor.pipeline.recalibration import MOST_THREADS, run_now
 from shiftwatch.monitor.relevance import checked_min_change, is_smaller
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline.errors import DataError
@@ -78,15 +79,21 @@ class Monitor:
         Raises:
             DataError: The value or the time is bad, or late. Nothing has changed.
         """
-        with self._lock, naming_keywords():
-            name = self._name(stream)
-            times, axis = None, COUNT
-            if time is not None:
-                known = self._streams.get(name)
-                counts = known is not None and known.axis.ticks_per_second is None
-                tick, axis = tick_of(time, self._layout.date_format, counts=counts)
-                times = np.array([tick])
-            return self._take([Ticks(name, times, self._row(value, name), axis)])
+        with self._lock:
+            name = stream if type(stream) is str and stream else self._name(stream)
+            known, tick, axis = self._streams.get(name), None, COUNT
+            try:
+                if time is not None:
+                    counts = known is not None and known.axis.ticks_per_second is None
+                    tick, axis = tick_of(time, self._layout.date_format, counts=counts)
+                if known and (plain := known.plain_tick(value, tick, axis)) is not None:
+                    outcome = known.take_one(plain, value)
+                    return self._note(outcome) if outcome else []
+                times = None if tick is None else np.array([tick])
+                return self._take([Ticks(name, times, self._row(value, name), axis)])
+            except Exception:
+                with naming_keywords():  # entering it would cost a tenth of the call
+                    raise
 
     def update_many(self, data: Any, time: Any = None, stream: str | None = None) -> list[Alert]:
         """Take many observations, and return an alert each time one was raised or changed.
@@ -105,6 +112,8 @@ class Monitor:
             first = next(iter(self._streams.values()), None)
             first = self._streams.get(stream, first) if isinstance(stream, str) else first
             counts = first is not None and first.axis.ticks_per_second is None
+            if stream is None and (news := self._plain_round(data, time, counts)) is not None:
+                return news
             parts = self._tables.read(data, time, counts=counts)
             if stream is not None and len(parts) > 1:
                 raise DataError(
@@ -206,7 +215,10 @@ class Monitor:
         self._tables = Tables(settings.reading(layout) if layout.columns else layout, settings)
         self._streams: dict[str, Stream] = {}
         self._alerts: dict[str, Alert] = {}
-        self._lock, self._threads = threading.RLock(), _Threads(jobs or 1)
+        self._lock, self._threads = (
+            threading.RLock(),
+            _Threads(jobs or min(os.cpu_count() or 1, MOST_THREADS)),
+        )
         weakref.finalize(self, self._threads.close, wait=False)
 
     def _name(self, stream: object) -> str:
@@ -238,6 +250,23 @@ class Monitor:
                 "observations, use update_many."
             )
         return row.reshape(1, width)
+
+    def _plain_round(self, data: Any, time: Any, counts: bool) -> list[Alert] | None:
+        """Take a value for each of some streams without arrays, if none needs more."""
+        if type(data) is not dict or not data.keys() <= self._streams.keys():
+            return None
+        if not all(isinstance(value, int | float) for value in data.values()):
+            return None
+        tick, axis = None, COUNT
+        if time is not None:
+            tick, axis = tick_of(time, self._layout.date_format, counts=counts)
+        taken = []
+        for name, value in data.items():
+            if (plain := self._streams[name].plain_tick(value, tick, axis)) is None:
+                return None
+            taken.append((self._streams[name], plain, value))
+        outcomes = (stream.take_one(plain, value) for stream, plain, value in taken)
+        return [alert for outcome in outcomes if outcome for alert in self._note(outcome)]
 
     def _take(self, parts: list[Ticks]) -> list[Alert]:
         steps = []

@@ -73,12 +73,23 @@ class Detection:
                 trace = statistics[name] = np.empty(len(table))
             if isinstance(detector, RegressionDetector):
                 changes = detector.update_many(table[:, 0], table[:, 1:], statistics=trace)
-            else:
-                series = _input(name, detector, baseline, prepared)
-                changes = detector.update_many(series, statistics=trace)
-            found += [(name, change) for change in changes]
-        # On the same observation a shock comes first, since it is a fact and not a claim.
-        return sorted(found, key=lambda pair: (pair[1].detected_index, pair[0] != "shock"))
+            elif (form := self.form(name, baseline)) == "table":
+                changes = detector.update_many(table, statistics=trace)
+            elif form == "cycle" and (cycle := baseline.watched_cycle):
+                rows = np.column_stack([prepared.scaled, prepared.local / cycle.period])
+                changes = detector._update_checked(rows, trace)
+            else:  # these are finite, since the observations were
+                changes = detector._update_checked(getattr(prepared, form)[:, None], trace)
+            if changes:
+                found += [(name, change) for change in changes]
+        return in_order(found)
+
+    def form(self, name: str, baseline: Baseline) -> str:
+        """The field of `Prepared` that a detector takes; or "cycle", for values with phases."""
+        forms: dict[str, str] = self.__dict__.setdefault("_forms", {})
+        if name not in forms:  # a baseline that would change it starts new detectors
+            forms[name] = _form(name, self.detectors[name], baseline)
+        return forms[name]
 
     def review(self, name: str, change: Change, until: int) -> Review:
         return self.detectors[name].review(change, until=until - self.offset)
@@ -114,17 +125,20 @@ def _automatic(baseline: Baseline) -> dict[str, float]:
     return shares
 
 
-def _input(name: str, detector: Detector, baseline: Baseline, prepared: Prepared) -> Floats:
-    column = baseline.first
-    if isinstance(detector, ClockedSeasonShift) and (cycle := baseline.watched_cycle):
-        scaled = column.scaled(prepared.values, column.nature.in_logs)
-        return np.column_stack([scaled, prepared.local / cycle.period])
+def in_order(found: list[tuple[str, Change]]) -> list[tuple[str, Change]]:
+    """On the same observation a shock comes first, since it is a fact and not a claim."""
+    return sorted(found, key=lambda pair: (pair[1].detected_index, pair[0] != "shock"))
+
+
+def _form(name: str, detector: Detector, baseline: Baseline) -> str:
+    if isinstance(detector, ClockedSeasonShift):
+        return "cycle"
     if detector.columns_taken != (1, 1) and len(baseline.columns) > 1:
-        return prepared.table
+        return "table"
     if name in ("stuck", "season"):
-        return prepared.values
+        return "values"
     if detector.takes_levels or name == LEVEL_EPISODE:
-        return prepared.levels
-    if name in _OF_EXTREMES and column.nature.motion == "intermittent":
-        return prepared.values
-    return prepared.evened if is_evened(name, baseline) else prepared.table[:, 0]
+        return "levels"
+    if name in _OF_EXTREMES and baseline.first.nature.motion == "intermittent":
+        return "values"
+    return "evened" if is_evened(name, baseline) else "watched"

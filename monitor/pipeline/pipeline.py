@@ -17,6 +17,7 @@ from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
 from shiftwatch.monitor.pipeline.recalibration import LONGEST_LAG, Recalibration, Submit, run_now
+from shiftwatch.monitor.pipeline.shortcut import Shortcut
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import FEWEST_PER_FALSE_ALARM, Settings, no_calendar
 from shiftwatch.offline.baseline.nature import FEWEST
@@ -67,6 +68,9 @@ class Pipeline:
         # Both start once there are enough observations to tell the cadence.
         self.baseline: Baseline | None = None
         self.detection = Detection({}, 0)
+        self._shortcut: Shortcut | None = None
+        #: The count of observations from which the baseline has yet to learn, if there are any.
+        self._unlearned: int | None = None
 
     @property
     def observations(self) -> int:
@@ -97,7 +101,7 @@ class Pipeline:
         """Take observations; with regressors, a row each. If any is refused, none is taken."""
         rows = values.reshape(len(values), self.history.rows.shape[1])
         self.check(times, rows)
-        outcome = Outcome()
+        outcome, self._shortcut = Outcome(), None
         done = 0
         while done < len(rows):
             part = slice(done, done + LONGEST_LOOK_BACK)
@@ -106,6 +110,26 @@ class Pipeline:
             else:
                 done += self._advance(self.baseline, times[part], rows[part], outcome)
         return outcome
+
+    def feed_one(self, tick: int, value: float) -> Outcome | None:
+        """As `feed`, for a stream without regressors, but far sooner. None if nothing happens."""
+        seconds = tick / (self.axis.ticks_per_second or 1)
+        changes = self._shortcut.take(tick, value, seconds) if self._shortcut else None
+        if changes is None:
+            outcome = self.feed(np.array([tick]), np.array([value]))
+        elif changes and self.baseline:
+            self._alert(self.baseline, changes, outcome := Outcome())
+        else:
+            return None
+        self._shortcut = self._next_shortcut()
+        return outcome
+
+    def learn(self) -> None:
+        """Bring the baseline's archives up to date, which only a look back or a save needs."""
+        if self.baseline and self._unlearned is not None:
+            if count := self.observations - self._unlearned:
+                self.baseline.learn(*self._recent(self.baseline, count))
+            self._unlearned, self._shortcut = None, None
 
     def adopt(self, settings: Settings) -> Outcome:
         """Carry on under other settings with the same regressors, from the kept observations."""
@@ -121,7 +145,8 @@ class Pipeline:
         """Make the baseline and the detectors from the kept observations, raising nothing."""
         names, rate = [self.stream, *self.settings.regressors], self.axis.ticks_per_second
         arl, kept = self._budget(), self.history.last(KEPT)
-        earlier = self.baseline
+        self.learn()
+        earlier, self._shortcut = self.baseline, None
         self.baseline = Baseline.start(
             names, self.settings, rate, *kept, self.observations, earlier
         )
@@ -130,7 +155,7 @@ class Pipeline:
 
     def recalibrate(self) -> None:
         """Start a bootstrap, unless one is running or nothing is new. See `collect`."""
-        recalibration = self.recalibration
+        recalibration, self._shortcut = self.recalibration, None
         if recalibration.running is None and recalibration.started_at < self.observations:
             by_wall_clock = self.live and self.schedule.count is None
             since_last = self.observations - recalibration.started_at
@@ -181,21 +206,52 @@ class Pipeline:
         count = min(count, self._recalibration_allows(times, outcome))
         count = min(count, baseline.due - self.observations)
 
+        if self._unlearned is None:
+            self._unlearned = self.observations
         self.history.append(times[:count], rows[:count])
         clock, latest = self._recent(baseline, count + 1)
         changes = self._detect(baseline, clock, latest, outcome)
-        baseline.learn(clock[1:], latest[1:])
         if changes or self.events.due <= self.observations:
-            known = len(outcome.alerts)
-            self._alerter(baseline, outcome).take(changes, self.observations)
-            if any(map(is_new_regime, outcome.alerts[known:])):
-                self.recalibration.wake()
+            self._alert(baseline, changes, outcome)
 
         if self.observations == baseline.due:
+            self.learn()
             self._look_back(baseline, float(clock[-1]), outcome)
         if self.schedule.count and self.observations % self.schedule.count == 0:
             self.recalibrate()
         return count
+
+    def _alert(
+        self, baseline: Baseline, changes: list[tuple[str, Change]], outcome: Outcome
+    ) -> None:
+        known = len(outcome.alerts)
+        self._alerter(baseline, outcome).take(changes, self.observations)
+        if any(map(is_new_regime, outcome.alerts[known:])):
+            self.recalibration.wake()
+
+    def _next_shortcut(self) -> Shortcut | None:
+        baseline, n = self.baseline, self.observations
+        if baseline is None or self.trace or self.settings.regressors:
+            return None
+        due = min(baseline.due, self.events.due, self.recalibration.due)
+        if every := self.schedule.count:
+            due = min(due, n - n % every + every)
+        follows_time = self.schedule.is_timed and not self.live
+        next_time = self.recalibration.next_time
+        if due <= n + 2 or (follows_time and next_time is None):
+            return None
+        if self._unlearned is None:
+            self._unlearned = n
+        needs_logs = baseline.first.nature.is_price or "log" in self.settings.transform
+        return Shortcut(
+            self.history,
+            baseline,
+            self.detection,
+            due=due,
+            # A second's margin covers the rounding of ticks into seconds.
+            seconds_due=next_time - 1 if follows_time and next_time is not None else math.inf,
+            bounds=(0 if needs_logs else -_LARGEST_VALUE, _LARGEST_VALUE),
+        )
 
     def _recalibration_allows(self, times: Integers, outcome: Outcome) -> int:
         """Start or finish what is due before these times; count those before more is."""
@@ -286,7 +342,7 @@ class Pipeline:
             trace = Trace(
                 first_index=self.observations - len(prepared.table),
                 times=self.history.last(len(prepared.table))[0].copy(),
-                prepared=prepared.evened.copy(),
+                prepared=prepared.evened,
                 statistics=statistics,
                 thresholds={name: d.threshold for name, d in self.detection.detectors.items()},
                 transform=baseline.first.nature.transform,

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from shiftwatch.detectors import Detector
@@ -19,6 +20,8 @@ Thresholds = dict[str, dict[str, Any]]
 Submit = Callable[[Callable[[], Thresholds]], Future[Thresholds]]
 
 LONGEST_LAG = 100
+#: A stream's bootstraps keep no more threads than this busy.
+MOST_THREADS = 4
 #: A threshold that moved by less than this share has held still. On unchanging noise, two
 #: bootstraps differ by more about one time in fifteen.
 _STILL = 0.12
@@ -32,6 +35,29 @@ def run_now(job: Callable[[], Thresholds]) -> Future[Thresholds]:
     except Exception as error:
         future.set_exception(error)
     return future
+
+
+def _bootstrap(name: str, detector: Detector) -> Thresholds:
+    detector.recalibrate()
+    return {name: detector._calibration()}
+
+
+def _together(jobs: list[Future[Thresholds]]) -> Future[Thresholds]:
+    """Each detector's bootstrap is a job, so that they can share the cores."""
+    whole: Future[Thresholds] = Future()
+
+    def go_on(left: list[Future[Thresholds]], _: object = None) -> None:
+        if left:
+            left[0].add_done_callback(partial(go_on, left[1:]))
+        elif any(job.cancelled() for job in jobs):
+            whole.cancel()
+        elif errors := [error for job in jobs if (error := job.exception())]:
+            whole.set_exception(errors[0])
+        else:
+            whole.set_result({name: own for job in jobs for name, own in job.result().items()})
+
+    go_on(jobs)
+    return whole
 
 
 @dataclass
@@ -56,13 +82,9 @@ class Recalibration:
             if rest[1] <= 0:
                 copies[name] = copy.copy(detector)
 
-        def bootstrap() -> Thresholds:
-            for detector in copies.values():
-                detector.recalibrate()
-            return {name: detector._calibration() for name, detector in copies.items()}
-
         if copies:
-            self.running, self.due = submit(bootstrap), observations + min(lag, LONGEST_LAG)
+            jobs = [submit(partial(_bootstrap, name, own)) for name, own in copies.items()]
+            self.running, self.due = _together(jobs), observations + min(lag, LONGEST_LAG)
 
     def finish(self, detectors: dict[str, Detector], *, backs_off: bool) -> dict[str, float]:
         """Wait for the bootstrap and move the thresholds."""

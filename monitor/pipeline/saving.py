@@ -54,6 +54,7 @@ _ARRAY_TYPES = ("<f8", "<f4", "<i8")
 
 def dump(pipeline: Pipeline) -> bytes:
     """The whole state. A bootstrap that is running is waited for, and saved with it."""
+    pipeline.learn()
     blobs = bytearray()
 
     def blob(data: bytes) -> list[int]:

@@ -118,7 +118,7 @@ class LocalStream(LiveStream):
             count = int(min(behind, self._room()))
             self._feed(count)
             return bool(count)
-        pipeline.trace = True
+        pipeline.trace, pipeline.unit = True, self.unit or pipeline.unit
         if pipeline.schedule.is_timed:
             if (outcome := pipeline.collect()).calibrations or outcome.failures:
                 self._outcomes.append(outcome)

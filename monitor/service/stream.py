@@ -67,6 +67,8 @@ class LiveStream(ABC):
         self.history, self.silence = saved.history, silence.Silence(saved.silent)
         self.rejected = RejectedShare(saved.rejected_share, saved.rejecting)
         self.is_dropped = False
+        #: What its source says that the values are measured in.
+        self.unit = ""
         self._settings_stored, self._news_after = saved.settings, saved.news_after
         self.arrived_at = saved.arrived_at
         self._store, self._width = store, 1 + len(watch.settings.regressors)

@@ -78,6 +78,7 @@ class WatchedSource:
             if stream := self.streams.get(name):
                 old = min(history[name], count)
                 history[name] -= old
+                stream.unit = batch.unit
                 refused = stream.take(batch.times, batch.values, old, now)
                 delivery.rejections += refused
                 self._taken[name] += count - len(refused)

@@ -7,6 +7,7 @@ import numpy as np
 
 from shiftwatch.offline.baseline.moments import lag_one
 from shiftwatch.offline.baseline.wandering import without_jumps
+from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 
 _BLOCKS, _MOST_TERMS = 96, 6
@@ -25,13 +26,33 @@ class Trend:
     slope: float
 
     def at(self, times: Floats) -> Floats:
-        beyond = self.slope * np.maximum(times - self.knots[-1], 0)
-        return np.asarray(np.interp(times, self.knots, self.heights) + beyond)
+        return _heights_at(times, np.array(self.knots), np.array(self.heights), self.slope)
 
     def continued(self, time: float, slope: float, since: float) -> "Trend":
         """With another slope from `time` on, and no more knots than it takes to reach `since`."""
         knots = [since, *(knot for knot in self.knots if since < knot < time), time]
         return Trend(tuple(knots), tuple(self.at(np.array(knots)).tolist()), slope)
+
+
+@kernel
+def height_at(time: float, knots: Floats, heights: Floats, slope: float) -> float:
+    right = len(knots) - 1
+    if time >= knots[right]:
+        return float(heights[right] + slope * (time - knots[right]))
+    if time <= knots[0]:
+        return float(heights[0])
+    while knots[right - 1] > time:
+        right -= 1
+    rise = (heights[right] - heights[right - 1]) / (knots[right] - knots[right - 1])
+    return float(rise * (time - knots[right - 1]) + heights[right - 1])
+
+
+@kernel
+def _heights_at(times: Floats, knots: Floats, heights: Floats, slope: float) -> Floats:
+    line = np.empty(len(times))
+    for i in range(len(times)):
+        line[i] = height_at(times[i], knots, heights, slope)
+    return line
 
 
 def find_trend(times: Floats, values: Floats, *, presumed: bool = False) -> Trend | None:

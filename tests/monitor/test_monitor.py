@@ -184,7 +184,7 @@ def test_update_does_not_wait_for_a_bootstrap_and_threads_end_with_the_monitor()
 
     gc.collect()
     until(lambda: not bootstrapping(), "earlier monitors to end", 20)
-    watcher, release = monitor.Monitor(recalibrate=200), threading.Event()
+    watcher, release = monitor.Monitor(recalibrate=200, jobs=1), threading.Event()
     watcher._threads.submit(lambda: release.wait(60))  # the bootstrap queues behind this
     watcher.update_many(STEP[:210])
     running = watcher._streams["value"].pipeline.recalibration.running

@@ -36,7 +36,8 @@ def test_a_stream_holds_its_observations_while_its_bootstrap_is_slow(tmp_path):
         stream.take(np.arange(390), np.random.default_rng(0).normal(size=390), 0, 0.0)
         work()
         assert 0 < stream.backlog <= 190
-        bootstraps[0].set_exception(MemoryError())
+        for bootstrap in bootstraps:
+            bootstrap.set_exception(MemoryError())
         _, failures, _ = work()
         assert (stream.backlog, len(failures)) == (0, 1)
 
