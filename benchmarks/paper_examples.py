@@ -76,7 +76,7 @@ def nasdaq(read):
 def strucchange(read):
     nile = offline.classical_cusum(read("nile_annual"))
     yield "Nile, R's strucchange", f"{nile.statistic:.4f}; {nile.break_at}"
-    breaks = offline.segment(read("realint_quarterly"), alpha=0.05).breaks
+    breaks = offline.segment(read("realint_quarterly"), kinds="level", alpha=0.05).breaks
     quarters = (f"{each.began_at.year} Q{each.began_at.quarter}" for each in breaks)
     yield "US real interest rate, strucchange", " and ".join(quarters)
 

@@ -10,14 +10,24 @@ import argparse
 import json
 from itertools import pairwise
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 from shiftwatch import offline
 from shiftwatch.offline.models.yardstick import STATIONARY, YARDSTICK
+from shiftwatch.offline.segmentation.breaks import caveat
+from shiftwatch.offline.segmentation.criterion import Ceiling
 
 MARGIN = 5
+#: Each power has about the least share of the error that leaves AR(1) noise of 0.9 in one piece.
+CEILINGS = [
+    Ceiling(of_error, power, of_total, for_slope)
+    for of_error, power in [(0.4, 1.0), (0.5, 1.5), (0.7, 2.0)]
+    for of_total in (0.003, 0.006, 0.012, 0.024)
+    for for_slope in (0.25, 0.5)
+]
 
 
 def covering(marked, found, n):
@@ -71,40 +81,64 @@ def turing_scores(folder):
     return pd.DataFrame(rows).T
 
 
+def left_out_scores(folder):
+    """Each series' scores at the ceiling that is best on the others; and the best on all."""
+    tables = []
+    for ceiling in CEILINGS:
+        with mock.patch("shiftwatch.offline.segmentation.segment.CEILING", ceiling):
+            tables.append(turing_scores(folder))
+    merit = pd.DataFrame([table["covering"] + table["F1"] for table in tables])
+    rows = {name: tables[merit.drop(columns=name).sum(axis=1).argmax()].loc[name] for name in merit}
+    return pd.DataFrame(rows).T, CEILINGS[merit.sum(axis=1).argmax()]
+
+
 def false_breaks(runs, names=STATIONARY, n=500):
-    """The share of runs with any break, and with one that has p below 0.05."""
+    """The share of runs with any break, and with a significant one of each sort."""
     rows = {}
     for name in names:
         rng = np.random.default_rng([2020, *name.encode()])
         found = [offline.segment(STATIONARY[name](rng, n)).breaks for _ in range(runs)]
-        rows[name] = {
-            "any break": np.mean([bool(breaks) for breaks in found]),
-            "p < 0.05": np.mean([any(each.pvalue < 0.05 for each in breaks) for breaks in found]),
+        sorts = {
+            "any break": lambda each: True,
+            "in the mean, p < 0.05": lambda each: each.kind != "variance" and each.significant,
+            "in variance, beyond clustering": lambda b: b.kind == "variance" and not caveat(b),
         }
-    return pd.DataFrame(rows).T
+        rows[name] = {
+            label: 100 * np.mean([any(map(counts, breaks)) for breaks in found])
+            for label, counts in sorts.items()
+        }
+    return pd.DataFrame(rows)
 
 
-def weak_spots(runs):
-    """The share of runs with a break at p < 0.05, where the p-value or the power is poorest."""
+def hard_cases(runs):
+    """The share of runs with so many significant breaks, where that is hardest to get right."""
 
     def doubled(rng, n):
         return rng.standard_normal(n) * np.repeat([1, 2], n // 2)
 
+    def three_levels(rng, n):
+        return rng.normal(np.repeat([30, 110, 45], n // 3), np.repeat([3, 8, 5], n // 3))
+
+    def walk(rng, n):
+        return rng.standard_t(4, n).cumsum()
+
     cases = {
-        "No break: ar.9, 30 to 60 observations": [(YARDSTICK["ar.9"], n) for n in (30, 60)],
-        "No break: arflip and tvar, 2000 observations": [
-            (YARDSTICK[name], 2000) for name in ("arflip", "tvar")
-        ],
-        "σ doubles halfway through 200 normal values": [(doubled, 200)],
-        "σ doubles halfway through 500": [(doubled, 500)],
+        "No break: ar.9, 30 to 60 observations": (1, [(YARDSTICK["ar.9"], n) for n in (30, 60)]),
+        "No break: a random walk of 300 t4 steps": (1, [(walk, 300)]),
+        "No break: arflip and tvar, 2000 observations": (
+            1,
+            [(YARDSTICK[name], 2000) for name in ("arflip", "tvar")],
+        ),
+        "σ doubles halfway through 200 normal values": (1, [(doubled, 200)]),
+        "Seven values each around 30, 110 and 45, σ 3 to 8: both breaks": (2, [(three_levels, 21)]),
     }
     rng = np.random.default_rng(2020)
-    for label, kinds in cases.items():
+    for label, (least, kinds) in cases.items():
         results = [
             offline.segment(draw(rng, n)) for draw, n in kinds for _ in range(runs // len(kinds))
         ]
-        share = np.mean([any(each.pvalue < 0.05 for each in result.breaks) for result in results])
-        yield f"| {label} | {share:.0%} |"
+        counts = [sum(each.significant for each in result.breaks) for result in results]
+        yield f"| {label} | {np.mean(np.array(counts) >= least):.0%} |"
 
 
 if __name__ == "__main__":
@@ -112,7 +146,9 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--runs", type=int, default=400)
     arguments = parser.parse_args()
-    scores = turing_scores(arguments.folder)
-    scores.loc["mean"] = scores.mean()
-    print(scores.round(3), false_breaks(arguments.runs).round(3), sep="\n\n")
-    print("", *weak_spots(arguments.runs), sep="\n")
+    scores, best = left_out_scores(arguments.folder)
+    scores.loc["mean, each left out"] = scores.mean()
+    scores.loc["mean, at the defaults"] = turing_scores(arguments.folder).mean()
+    print(scores.round(3), f"Best on all: {best}", sep="\n\n")
+    print("", false_breaks(arguments.runs).round(1).to_string(), sep="\n")
+    print("", *hard_cases(arguments.runs), sep="\n")

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from shiftwatch.offline.regression.unit_root import UnitRootTest, unit_root_test
     from shiftwatch.offline.regression.wald import kvb_wald, self_normalized_wald
     from shiftwatch.offline.results import BreakTest, Result
-    from shiftwatch.offline.segmentation.breaks import Break, Segmentation
+    from shiftwatch.offline.segmentation.breaks import Break, Regime, Segmentation
     from shiftwatch.offline.segmentation.segment import segment
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "CurveTest",
     "DataError",
     "Interval",
+    "Regime",
     "RegressionTest",
     "Result",
     "Segmentation",
@@ -70,6 +71,7 @@ _HOMES = {
     "CurveTest": "regression.curve",
     "DataError": "errors",
     "Interval": "regression.intervals",
+    "Regime": "segmentation.breaks",
     "RegressionTest": "regression.hypothesis",
     "Result": "results",
     "Segmentation": "segmentation.breaks",

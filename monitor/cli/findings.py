@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from html import escape
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from shiftwatch.monitor.cli import story
 from shiftwatch.monitor.cli.output import note
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.cli.finished import Finished
     from shiftwatch.offline.results import Result
+    from shiftwatch.offline.segmentation.breaks import Segmentation
 
 Found = TypeVar("Found", bound="Result")
 
-_PAGE = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<style>
-body {{ max-width: 1200px; margin: auto; padding: 24px; font: 15px system-ui, sans-serif; }}
-pre {{ padding: 16px; background: #f5f6f8; overflow-x: auto; }}
-</style>
-<h1>{title}</h1>
-{body}
-</html>
-"""
+#: The points that the charts of a report share, and the fewest for each.
+_POINTS, _FEWEST_POINTS = 30_000, 600
 
 
 def analyse(
@@ -57,19 +47,44 @@ def check_report(path: Path | None) -> None:
         check_destination(path)
 
 
-def write_report(path: Path, title: str, sections: Iterable[tuple[str, str, Result]]) -> None:
-    """One page that works offline, with a heading, a text and a result's plot for each stream."""
-    from shiftwatch.monitor.web.destination import write_whole
+def report_segments(path: Path, findings: Sequence[tuple[Finished, Segmentation]]) -> None:
+    import numpy as np
 
-    body = [
-        f"<h2>{escape(heading)}</h2>\n<pre>{escape(text)}</pre>\n"
-        + result.plot().to_html(
-            full_html=False,
-            include_plotlyjs=number == 0,
-            div_id=f"plot-{number}",
-            config={"displaylogo": False},
-        )
-        for number, (heading, text, result) in enumerate(sections)
-    ]
-    write_whole(path, _PAGE.format(title=escape(title), body="\n".join(body)))
+    from shiftwatch.monitor.web.findings import Finding, Table, write_findings
+    from shiftwatch.monitor.web.views.hindsight import regime_chart
+
+    points, pages = max(_POINTS // len(findings), _FEWEST_POINTS), []
+    for stream, result in findings:
+        values, ticks = np.asarray(stream.values, dtype=np.float64), stream.ticks[stream.rows]
+        tables = [
+            Table("Breaks", story.BREAK_HEADER, story.break_lines(stream, result)),
+            Table("Regimes", story.regime_header(result), story.regime_lines(stream, result)),
+        ]
+        chart = regime_chart(result, values, ticks, stream.axis, points)
+        pages.append(Finding(stream.name, result.headline, chart, tables))
+    write_findings(path, "shiftwatch segment", pages)
+    note(f"wrote {path}")
+
+
+def report_tests(
+    path: Path, title: str, findings: Sequence[tuple[Mapping[str, Any], Result]]
+) -> None:
+    """Each result comes with the fields that are printed of it."""
+    from shiftwatch.monitor.web.findings import Finding, Table, write_findings
+    from shiftwatch.monitor.web.views.hindsight import own_chart
+    from shiftwatch.offline.results import readable
+
+    pages = []
+    for fields, result in findings:
+        plain, tables = [], []
+        for name, value in fields.items():
+            if hasattr(value, "to_string"):
+                rows = [list(map(readable, row)) for row in value.itertuples()]
+                tables.append(Table(name.capitalize(), ["", *map(str, value.columns)], rows))
+            elif name not in ("stream", "method"):
+                plain.append([name.replace("_", " "), readable(value)])
+        pvalue = f", p = {readable(fields['pvalue'])}" if "pvalue" in fields else ""
+        tables.insert(0, Table("Result", ["field", "value"], plain))
+        pages.append(Finding(fields["stream"], result.method + pvalue, own_chart(result), tables))
+    write_findings(path, title, pages)
     note(f"wrote {path}")

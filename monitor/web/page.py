@@ -12,7 +12,7 @@ from typing import Any
 
 _SCRIPTS = (
     *("elements", "forms", "sources", "chart", "filters", "alerts"),
-    *("timeline", "overview", "stream", "service", "app"),
+    *("timeline", "overview", "stream", "service", "findings", "app"),
 )
 
 
@@ -21,7 +21,7 @@ def page(title: str, report: dict[str, Any] | None = None) -> str:
     parts = {
         "title": html.escape(title),
         "policy": policy(),
-        "style": _asset("page.css"),
+        "style": _asset("page.css") + _asset("findings.css"),
         "script": _script(),
         # No text in the data can then close its element, or open a comment.
         "report": to_json(report).replace("<", "\\u003c"),

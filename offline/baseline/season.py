@@ -18,6 +18,8 @@ CALENDAR = {"daily": 86400.0, "weekly": 7 * 86400.0, "yearly": 365.2425 * 86400.
 #: Two repetitions can confirm a period that is expected; it takes more to discover one.
 FEWEST_REPETITIONS, _FEWEST_TO_DISCOVER = 2, 4
 _MOST_DISCOVERED = 4
+# Fewer jumps than this are steps, however evenly spaced, unless their period is expected.
+_FEWEST_JUMPS = 10
 _PHASE_BINS = 2048
 # A period is a whole number of steps if that slips by less than this share of a turn in all.
 _SLIP = 0.03
@@ -120,6 +122,12 @@ def refit_cycles(
     return cycles
 
 
+def level_beneath(times: Floats, values: Floats, cycle: Cycle) -> Floats:
+    """The trend, steps and spikes that are left when ``cycle``, at any size, is taken out."""
+    steadied = _without_accidents(times, values, cycle.period)
+    return values - steadied + _moving_level(times, steadied - cycle.at(times), cycle.period)
+
+
 def _examine(
     times: Floats, values: Floats, period: float, *, may_change: bool = True
 ) -> tuple[Integers, float, Floats]:
@@ -139,7 +147,8 @@ def _discover(
     longest = span / _FEWEST_TO_DISCOVER
     if longest <= 2 * step:
         return None
-    for period in strongest_periods(times, _without_accidents(times, values, longest), longest):
+    values = _without_accidents(times, values, longest, _FEWEST_JUMPS)
+    for period in strongest_periods(times, values, longest):
         cycle = Cycle("", period, np.ones(1, np.int64), 1.0)
         # What is left beside a known harmonic is that cycle changing, and not another.
         if any(_divides(cycle, other, times) for other in known):
@@ -175,7 +184,7 @@ def _tuned(times: Floats, values: Floats, cycle: Cycle) -> tuple[Cycle, float]:
     for _ in range(2):
         cycle = _fit(times, values, cycle)
         shape, nudge = cycle.at(times), 1e-4 * cycle.period
-        left = values - shape - _trend(times, values - shape, cycle.period)
+        left = values - shape - _moving_level(times, values - shape, cycle.period)
         drift = since * (cycle.at(times + nudge) - shape) / nudge
         size = float(drift @ drift) or np.inf
         most = 0.25 * cycle.period / float(times[-1] - times[0])
@@ -202,13 +211,15 @@ def _fit(times: Floats, values: Floats, cycle: Cycle, *, levelled: bool = False)
     coefficients = np.zeros(len(means))
     for _ in range(1 if levelled else 3):
         level = (
-            0 if levelled else _trend(times, values - (waves @ coefficients)[bins], cycle.period)
+            0
+            if levelled
+            else _moving_level(times, values - (waves @ coefficients)[bins], cycle.period)
         )
         coefficients = inverse @ (np.bincount(bins, values - level) @ waves)
     return replace(cycle, coefficients=np.append(-means @ coefficients, coefficients))
 
 
-def _trend(times: Floats, values: Floats, period: float) -> Floats:
+def _moving_level(times: Floats, values: Floats, period: float) -> Floats:
     """The mean over one period around each time, continued in a line to the ends."""
     times, level = times - times[0], values.mean()
     centres = np.linspace(period / 2, times[-1] - period / 2, int(8 * times[-1] / period) + 2)
@@ -231,9 +242,9 @@ def _trend(times: Floats, values: Floats, period: float) -> Floats:
     return np.asarray(level + np.interp(times, when, total) + beyond)
 
 
-def _without_accidents(times: Floats, values: Floats, period: float) -> Floats:
+def _without_accidents(times: Floats, values: Floats, period: float, fewest: int = 3) -> Floats:
     """Less the spikes and the steps that are too few and too large to come round each period."""
-    recurs = min(max(int((times[-1] - times[0]) / period), 3), len(times) // 50 + 3)
+    recurs = min(max(int((times[-1] - times[0]) / period), fewest), len(times) // 50 + 3)
     if len(values) <= 2 * recurs:
         return values
 

@@ -109,7 +109,7 @@ def _describe(
 ) -> tuple[list[Break], Floats]:
     bounds = [0, *found, len(values)]
     fitted = np.concatenate([predict(slice(a, b), slice(a, b)) for a, b in pairwise(bounds)])
-    scale = values.std()
+    scale, against = values.std(), f"a constant {kind}"
     breaks = []
     for start, split, end in triples(bounds):
         span, sides = slice(start, end), (slice(start, split), slice(split, end))
@@ -119,5 +119,7 @@ def _describe(
         power = 0.5 if kind == "variance" else 1
         before, after = (float(values[side].mean() ** power) for side in sides)
         interval = (start + first, start + last)
-        breaks.append(dated_break(sample, kind, split, interval, before, after, found[split]))
+        breaks.append(
+            dated_break(sample, kind, split, interval, before, after, found[split], against)
+        )
     return breaks, fitted

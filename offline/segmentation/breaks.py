@@ -13,9 +13,13 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 DOUBT = "noise could explain it"
+CLUSTERING = "clustering could explain it"
+#: The level at which a break counts as significant.
+LEVEL = 0.05
 _COLUMNS = [
     *("kind", "began_at", "began_index", "began_between"),
     *("before", "after", "pvalue", "significant"),
+    *("against", "clustering_pvalue", "ended_at", "cycle"),
 ]
 
 
@@ -26,7 +30,13 @@ class Break:
     ``began_index_between`` is a 95% interval for it. ``began_at`` and ``began_between`` are the
     same in pandas labels, or the indexes again. By ``kind``, ``before`` and ``after`` are the
     fitted "level" on each side of the date, the "slope" per observation, the noise's standard
-    deviation ("variance"), or the mean response ("curve").
+    deviation ("variance"), the swing of the ``cycle`` ("season"), or the mean response ("curve").
+
+    An "episode" is two breaks: from the ordinary level to its peak, and back. The first has the
+    date of the second as ``ended_at`` and ``ended_index``.
+
+    ``against`` says what ``pvalue`` was tested against. A variance also has a
+    ``clustering_pvalue``, against volatility that comes in spells as GARCH's does.
     """
 
     kind: str
@@ -37,11 +47,33 @@ class Break:
     before: float
     after: float
     pvalue: float
+    against: str = ""
+    clustering_pvalue: float | None = None
+    ended_at: Any = None
+    ended_index: int | None = None
+    cycle: str | None = None
 
     @property
     def significant(self) -> bool:
         """False when noise could explain the break, at the 5% level."""
-        return self.pvalue <= 0.05
+        return self.pvalue <= LEVEL
+
+
+@dataclass(frozen=True)
+class Regime:
+    """The ``observations`` from one break to the next, without their season.
+
+    ``level`` is the mean of the fitted line, ``slope`` its rise in the result's ``slope_unit``,
+    zero if none was worth fitting, and ``sigma`` the standard deviation around it.
+    """
+
+    began_at: Any
+    last_at: Any
+    began_index: int
+    observations: int
+    level: float
+    slope: float
+    sigma: float
 
 
 def dated_break(
@@ -52,22 +84,36 @@ def dated_break(
     before: float,
     after: float,
     pvalue: float,
+    against: str,
 ) -> Break:
     """A break with the sample's labels beside its indexes."""
     between = sample.label(interval[0]), sample.label(interval[1])
-    return Break(kind, sample.label(index), index, between, interval, before, after, pvalue)
+    label = sample.label(index)
+    return Break(kind, label, index, between, interval, before, after, pvalue, against)
+
+
+def caveat(found: Break) -> str:
+    """What else could explain a break, if anything."""
+    if not found.significant:
+        return DOUBT
+    return CLUSTERING if (found.clustering_pvalue or 0) > LEVEL else ""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Segmentation(Result):
-    """``breaks`` are in time order; ``fitted`` is each regime's level, line or curve.
+    """``breaks`` and the ``regimes`` between them are in time order.
 
-    ``seasons`` names the cycles that were taken out first.
+    ``fitted`` is each regime's level, line or curve. ``seasons`` names the cycles that were taken
+    out first, and ``seasonal`` is their sum. ``slope_unit`` is a "decade", "year", "day" and so on,
+    or without dates a "step".
     """
 
     seasons: tuple[str, ...]
     breaks: tuple[Break, ...] = field(repr=False)
     fitted: Floats = field(repr=False)
+    seasonal: Floats = field(repr=False)
+    regimes: tuple[Regime, ...] = field(repr=False)
+    slope_unit: str = field(repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each break, with the columns of `--format jsonl`, and ``significant``."""
@@ -76,7 +122,7 @@ class Segmentation(Result):
 
     def plot(self) -> "Figure":
         """The series with its regimes, each break's date, and the interval around it."""
-        figure = plots.panels(self._headline(), [""])
+        figure = plots.panels(self.headline, [""])
         axis = self._sample.axis()
         plots.data(figure, self._sample)
         plots.line(figure, 1, axis, self.fitted, "regimes")
@@ -93,14 +139,17 @@ class Segmentation(Result):
         return figure
 
     def __repr__(self) -> str:
-        if not self.breaks:
-            return self._headline()
-        table = self.to_frame().drop(columns="began_index")
-        table[""] = ["" if firm else DOUBT for firm in table.pop("significant")]
-        lines = table.map(readable).to_string(index=False).splitlines()
-        return "\n".join([self._headline(), *map(str.rstrip, lines)])
+        regimes = pd.DataFrame(map(vars, self.regimes)).drop(columns="began_index")
+        tables = [regimes.rename(columns={"slope": f"slope per {self.slope_unit}"})]
+        if self.breaks:
+            breaks = self.to_frame().loc[:, :"pvalue"].drop(columns="began_index")
+            tables.insert(0, breaks.assign(**{"": list(map(caveat, self.breaks))}))
+        text = "\n\n".join(table.map(readable).to_string(index=False) for table in tables)
+        return "\n".join([self.headline, *map(str.rstrip, text.splitlines())])
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The method, and how many breaks it found."""
         count = len(self.breaks)
         found = f"{count or 'no'} break{'s' * (count != 1)}"
         cycle = f", season removed ({', '.join(self.seasons)})" if self.seasons else ""

@@ -3,8 +3,7 @@
 import numpy as np
 
 from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.regression.design import polynomial_basis
-from shiftwatch.offline.segmentation.search import noise_levels
+from shiftwatch.offline.segmentation.criterion import measure_noise
 
 #: 95% points of the likelihood ratio at the true date: Siegmund's (1988) for a step, and
 #: chi-squared for a bend, whose date is a regular parameter.
@@ -18,7 +17,12 @@ def plausible_dates(errors: Floats, split: int, allowance: float) -> tuple[int, 
 
 
 def sharpened(
-    between: tuple[int, int], split: int, residuals: Floats, fitted: Floats, slopes: Floats
+    between: tuple[int, int],
+    split: int,
+    times: Floats,
+    residuals: Floats,
+    fitted: Floats,
+    slopes: Floats,
 ) -> tuple[int, int]:
     """Narrow the interval of a step in persistent noise, which the jump itself dates best.
 
@@ -27,10 +31,9 @@ def sharpened(
     memory = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1))
     if memory < 0.5:
         return between
-    since = np.arange(len(fitted)) - split
     values = fitted + residuals
-    early = values - (fitted[split - 1] + slopes[0] * (since + 1))
-    late = values - (fitted[split] + slopes[1] * since)
+    early = values - (fitted[split - 1] + slopes[0] * (times - times[split - 1]))
+    late = values - (fitted[split] + slopes[1] * (times - times[split]))
     stays, stayed, switches = (
         np.append(0, now[1:] - memory * past[:-1]) ** 2
         for now, past in ((early, early), (late, late), (late, early))
@@ -44,7 +47,7 @@ def sharpened(
 
 def noisier_side(residuals: Floats, split: int) -> float:
     """The larger long-run variance: the date can slip furthest into that side."""
-    return max(noise_levels(side, 1)[1] for side in np.split(residuals, [split]))
+    return max(measure_noise(side, 1).long_run for side in np.split(residuals, [split]))
 
 
 def switch_errors(values: Floats, before: Floats, after: Floats) -> Floats:
@@ -53,21 +56,28 @@ def switch_errors(values: Floats, before: Floats, after: Floats) -> Floats:
     return np.asarray(np.cumsum(excess) - excess + np.sum((values - after) ** 2))
 
 
-def bend_errors(values: Floats, min_size: int) -> Floats:
+def bend_errors(times: Floats, values: Floats, min_size: int) -> Floats:
     """The squared error of two lines that meet just before each index."""
     n = len(values)
-    basis = polynomial_basis(n, 2)
+    basis = np.linalg.qr(np.column_stack([np.ones(n), times - times.mean()]))[0]
     residuals = values - basis @ (basis.T @ values)
-    # A ramp up from the date and a ramp down to it differ by a line. The shorter is better
-    # conditioned, and sums against all ramps at once are double cumulative sums.
     columns = np.column_stack([residuals, basis])
-    rising = np.cumsum(np.cumsum(columns[::-1], axis=0), axis=0)[::-1]
-    falling = np.vstack([np.zeros((2, 3)), np.cumsum(np.cumsum(columns, axis=0), axis=0)[:-2]])
+    # A ramp up from the date and a ramp down to it differ by a line. The shorter is better
+    # conditioned.
+    falling = _ramp_gains(times - times[0], columns)
+    rising = _ramp_gains(times[-1] - times[::-1], columns[::-1])[::-1]
     dates = np.arange(min_size, n - min_size + 1)
-    late = dates > n // 2
-    sums = np.where(late[:, None], rising[dates], falling[dates])
-    length = np.where(late, n - dates, dates - 1.0)
-    squares = length * (length + 1) * (2 * length + 1) / 6 - np.sum(sums[:, 1:] ** 2, axis=1)
     errors = np.full(n, np.inf)
-    errors[dates] = residuals @ residuals - sums[:, 0] ** 2 / squares
+    errors[dates] = residuals @ residuals - np.where(
+        dates > n // 2, *np.array([rising, falling])[:, dates - 1]
+    )
     return errors
+
+
+def _ramp_gains(times: Floats, columns: Floats) -> Floats:
+    """What a ramp down to each time explains of the first column, beside the other two."""
+    sums = times[:, None] * np.cumsum(columns, axis=0) - np.cumsum(times[:, None] * columns, axis=0)
+    count = np.arange(1, len(times) + 1)
+    squares = count * times**2 - 2 * times * np.cumsum(times) + np.cumsum(times**2)
+    left = squares - np.sum(sums[:, 1:] ** 2, axis=1)
+    return np.asarray(sums[:, 0] ** 2 / np.where(left > 1e-12 * squares, left, np.inf))

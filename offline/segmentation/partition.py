@@ -12,7 +12,7 @@ _EXHAUSTIVE_UP_TO = 1500
 _MOST_CANDIDATES = 6000
 
 
-def candidates(values: Floats, weights: Floats, min_size: int) -> Integers:
+def candidates(times: Floats, values: Floats, weights: Floats, min_size: int) -> Integers:
     """Where regimes may start or end: anywhere in a short series, else at promising splits.
 
     Those are the best splits of half-overlapping windows of every dyadic length (the seeded
@@ -22,12 +22,13 @@ def candidates(values: Floats, weights: Floats, min_size: int) -> Integers:
     if n <= _EXHAUSTIVE_UP_TO:
         return np.arange(n + 1)
     most = min(_EXHAUSTIVE_UP_TO + n // 50, _MOST_CANDIDATES)
-    best = np.argsort(-_seeded_gains(values, weights, min_size), kind="stable")[:most]
+    best = np.argsort(-_seeded_gains(times, values, weights, min_size), kind="stable")[:most]
     return np.asarray(np.unique(np.concatenate([[0, n], best])))
 
 
 @kernel
 def optimal_partition(
+    times: Floats,
     values: Floats,
     weights: Floats,
     cuts: Integers,
@@ -47,7 +48,7 @@ def optimal_partition(
     for end in range(1, count):
         block = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         for t in range(cuts[end - 1], cuts[end]):
-            block = _merge(block, (weights[t], float(t), values[t], 0.0, 0.0, 0.0))
+            block = _merge(block, (weights[t], times[t], values[t], 0.0, 0.0, 0.0))
         for start in range(end):
             regime = open_regimes[start] = _merge(open_regimes[start], block)
             flat, sloping = _errors(regime)
@@ -62,17 +63,19 @@ def optimal_partition(
 
 
 @kernel
-def split_errors(values: Floats, weights: Floats, min_size: int, slope_penalty: float) -> Floats:
+def split_errors(
+    times: Floats, values: Floats, weights: Floats, min_size: int, slope_penalty: float
+) -> Floats:
     """The penalised error with a break at each index; at index 0, with no break."""
     n = len(values)
     errors = np.zeros(n + 1)
     head = tail = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for i in range(n):
-        head = _merge(head, (weights[i], float(i), values[i], 0.0, 0.0, 0.0))
+        head = _merge(head, (weights[i], times[i], values[i], 0.0, 0.0, 0.0))
         flat, sloping = _errors(head)
         errors[i + 1] += min(flat, sloping + slope_penalty)
         j = n - 1 - i
-        tail = _merge(tail, (weights[j], float(j), values[j], 0.0, 0.0, 0.0))
+        tail = _merge(tail, (weights[j], times[j], values[j], 0.0, 0.0, 0.0))
         flat, sloping = _errors(tail)
         errors[j] += min(flat, sloping + slope_penalty)
     errors[1:min_size] = np.inf
@@ -82,7 +85,7 @@ def split_errors(values: Floats, weights: Floats, min_size: int, slope_penalty: 
 
 @kernel
 def fit_lines(
-    values: Floats, weights: Floats, bounds: Integers, slope_penalty: float
+    times: Floats, values: Floats, weights: Floats, bounds: Integers, slope_penalty: float
 ) -> tuple[Floats, Floats]:
     """The fitted values, and each regime's slope: zero where one is not worth its penalty."""
     fitted = np.empty(len(values))
@@ -90,18 +93,18 @@ def fit_lines(
     for k in range(len(slopes)):
         regime = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         for t in range(bounds[k], bounds[k + 1]):
-            regime = _merge(regime, (weights[t], float(t), values[t], 0.0, 0.0, 0.0))
+            regime = _merge(regime, (weights[t], times[t], values[t], 0.0, 0.0, 0.0))
         _, time, level, time_squares, products, _ = regime
         flat, sloping = _errors(regime)
         if sloping + slope_penalty < flat:
             slopes[k] = products / time_squares
         for t in range(bounds[k], bounds[k + 1]):
-            fitted[t] = level + slopes[k] * (t - time)
+            fitted[t] = level + slopes[k] * (times[t] - time)
     return fitted, slopes
 
 
 @kernel
-def _seeded_gains(values: Floats, weights: Floats, min_size: int) -> Floats:
+def _seeded_gains(times: Floats, values: Floats, weights: Floats, min_size: int) -> Floats:
     n = len(values)
     gains = np.zeros(n)
     length = n
@@ -110,7 +113,9 @@ def _seeded_gains(values: Floats, weights: Floats, min_size: int) -> Floats:
             start = min(step, n - length)
             window = slice(start, start + length)
             for slope_penalty in (0.0, np.inf):
-                errors = split_errors(values[window], weights[window], min_size, slope_penalty)
+                errors = split_errors(
+                    times[window], values[window], weights[window], min_size, slope_penalty
+                )
                 split = np.argmin(errors)
                 gains[start + split] = max(gains[start + split], errors[0] - errors[split])
         length //= 2
@@ -137,4 +142,4 @@ def _merge(one: Moments, other: Moments) -> Moments:
 def _errors(regime: Moments) -> tuple[float, float]:
     """Squared error around the mean and around the line."""
     _, _, _, time_squares, products, squares = regime
-    return squares, squares - products * products / (time_squares + 1e-300)
+    return squares, max(squares - products * products / (time_squares + 1e-300), 0.0)

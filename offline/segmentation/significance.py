@@ -1,24 +1,41 @@
 """The p-value of a break, allowing for dependent noise and for the search that found it."""
 
+from enum import Enum
+from itertools import pairwise
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import betaln, fdtrc, ndtr, ndtri, stdtr
 
-from shiftwatch.offline.compiled import kernel
 from shiftwatch.offline.inputs import Floats
 from shiftwatch.offline.limits.laws import ABOVE_ZERO
+from shiftwatch.offline.segmentation.autoregression import choose_order, moving_averages, regress
+from shiftwatch.offline.segmentation.criterion import Noise, measure_noise
 
 # The mean and the variance are both searched.
 _SEARCHES = 2
-# The usual GARCH weight on yesterday's variance.
-_VOLATILITY_MEMORY = 0.9
+# Set by simulating GARCH noise, whose storms are sharper than one moving average allows.
+_STORM_LOOKS = 5
 _SURROUNDINGS = 40
 # Set by simulating AR(1) noise of 15 to 100 observations.
 _SMALL_SAMPLE = 15
+# How far noise's memory may exceed its estimate, in roots of the parameters an observation.
+_MARGIN = 1.0
+# A handful of shocks cannot show their tail, so a heavy one must gain this over its degrees.
+_LIGHT_TAILS = 6.0
 _TAIL_DEGREES = np.array([3.0, 4.0, 6.0, 10.0, 30.0, 1000.0])
 
 
+class Null(Enum):
+    """What the noise may be like if there is no break."""
+
+    INDEPENDENT = "independent"
+    AUTOREGRESSIVE = "autoregressive"
+    #: For sizes of shocks, which may also follow their own moving average, as in GARCH.
+    CLUSTERING = "clustering"
+
+
 def break_pvalue(
+    times: Floats,
     values: Floats,
     weights: Floats,
     split: int,
@@ -26,7 +43,7 @@ def break_pvalue(
     around: tuple[Floats, Floats],
     breaks_around: int,
     sloping: bool,
-    clustering: bool,
+    null: Null,
     searched: int,
 ) -> float:
     """For a break at ``split`` in ``values``, which run from one neighbouring break to the next.
@@ -35,28 +52,29 @@ def break_pvalue(
     autoregression takes up all that persistence can explain, so slow noise earns no credit.
 
     ``around`` holds weighted residuals from before and after the stretch, empty at the series'
-    ends; they tell what the noise is like when the stretch is too short to. ``clustering`` is for
-    values that are sizes of shocks. ``searched`` is the length of the whole series.
+    ends; they tell what the noise is like when the stretch is too short to. ``searched`` is the
+    length of the whole series.
     """
     n, terms = len(values), 1 + sloping
-    time = (np.arange(n) - split) / n
+    clustering = null is Null.CLUSTERING
+    time = (times - times[split]) / (np.ptp(times) or 1)
     steady = np.column_stack([np.ones(n), time][:terms])
-    stretch = np.column_stack([values, steady, steady * (time >= 0)[:, None]])
+    stretch = np.column_stack([values, steady, steady * (np.arange(n) >= split)[:, None]])
     earlier, later = around
-    columns = np.zeros((len(earlier) + n + len(later), 1 + 2 * terms))
+    columns = np.zeros((len(earlier) + n + len(later), 1 + 2 * terms), order="F")
     start, end = len(earlier), len(earlier) + n
     columns[:start, 0], columns[end:, 0] = earlier, later
     columns[start:end] = stretch * np.sqrt(weights)[:, None]
     split += start
 
-    order = _order(_residuals(columns))
+    order = 0 if null is Null.INDEPENDENT else choose_order(regress(columns, 0, False)[0])
     # A date chosen from many absorbs more noise than a coefficient does.
     spent = 2 * terms + order + clustering + 1 + breaks_around * (np.log(searched) + 2)
     freedom = len(columns) - spent
     if freedom < 2:
         return 1.0
-    without, coefficients = _innovations(columns[:, : 1 + terms], order, clustering)
-    with_break, remaining = _innovations(columns, order, clustering)
+    without, coefficients = regress(columns[:, : 1 + terms], order, clustering)
+    with_break, remaining = regress(columns, order, clustering)
     variance = max(float(with_break @ with_break) / freedom, 1e-24)
     rises = with_break[start:split].mean() > without[start:split].mean()
     without[split] = _tempered(without[split], with_break, variance)
@@ -67,7 +85,7 @@ def break_pvalue(
         # One moving average only approximates the memory of volatility, so the more of it remains
         # beside the break, the less the fit is trusted. Noise that does not cluster loses nothing.
         variance *= 1 + remaining[order:].sum()
-    else:
+    elif order:
         if _persistence(np.sqrt(np.abs(with_break))) > 2:
             # Where volatility clusters, a run of large values needs only luck with their signs.
             variance = max(variance, _welch_variance(without, start, split, end))
@@ -82,78 +100,81 @@ def break_pvalue(
     looks = _SEARCHES * _effective_dates(n, size, terms, coefficients) * searched / n
     # An end that the search chose is one more dimension scanned.
     looks *= max(1.0, size / 8) ** ((len(earlier) > 0) + (len(later) > 0))
-    return max(float(-np.expm1(-looks * single)), ABOVE_ZERO)
+    return _best_of(looks * (_STORM_LOOKS if clustering else 1), single)
 
 
-def innovations(residuals: Floats) -> Floats:
-    """What an autoregression of Akaike's order leaves unexplained."""
-    columns = np.column_stack([residuals, np.ones(len(residuals))])
-    return _innovations(columns, _order(residuals), False)[0]
+def walk_pvalues(values: Floats, bounds: list[int]) -> list[float]:
+    """For each break, that a random walk has such a jump or such a change of drift.
 
-
-def _lagged(residuals: Floats, order: int) -> Floats:
-    """A column for each lag from 1 to ``order``, with zeros before the start."""
-    padded = np.concatenate([np.zeros(order), residuals[:-1]])
-    return sliding_window_view(padded, order)[:, ::-1]
-
-
-def _residuals(columns: Floats) -> Floats:
-    """Of the first column regressed on the others."""
-    return np.asarray(columns[:, 0] - columns[:, 1:] @ _coefficients(columns[:, 1:], columns[:, 0]))
-
-
-def _coefficients(design: Floats, target: Floats) -> Floats:
-    design = np.ascontiguousarray(design)
-    return np.asarray(np.linalg.lstsq(design.T @ design, design.T @ target)[0])
-
-
-def _order(residuals: Floats) -> int:
-    """Akaike's choice of order and one more: fitting the break has hidden some persistence."""
-    n = len(residuals)
-    most = min(round(n ** (1 / 3)), 24)
-    stacked = np.column_stack([_lagged(residuals, most), residuals])
-    explained = np.asarray(np.linalg.qr(stacked, mode="r"))[:, -1] ** 2
-    left = np.cumsum(explained[::-1])[::-1]
-    return 1 + int(np.argmin(n * np.log(left + 1e-300) + 2 * np.arange(most + 1)))
-
-
-def _innovations(columns: Floats, order: int, clustering: bool) -> tuple[Floats, Floats]:
-    """Regress the first column on the others with autoregressive errors, by turns.
-
-    With ``clustering`` the errors may also follow their own moving average.
+    An autoregression underrates the persistence of a walk between turns that were chosen to fit.
     """
-    whitened = columns = np.ascontiguousarray(columns)
-    averages = _moving_averages(columns)
-    for _ in range(4):
-        contrast = np.append(1, -_coefficients(whitened[:, 1:], whitened[:, 0]))
-        residuals = columns @ contrast
-        past = _lagged(residuals, order)
-        fitted = _coefficients(past, residuals)
-        if clustering:
-            longer = _coefficients(np.column_stack([past, averages @ contrast]), residuals)
-            fitted = longer if longer[-1] > 0 else fitted  # volatility never repels itself
-        whitened = columns - fitted[order:].sum() * averages
-        for lag in range(1, order + 1):
-            whitened[lag:] -= fitted[lag - 1] * columns[:-lag]
-        # The first value has no past, so its variance is the series', not an innovation's.
-        whitened[0] *= np.linalg.norm(whitened[1:] @ contrast) / (np.linalg.norm(residuals) or 1)
-    return _residuals(whitened), fitted
+    moves = [np.diff(values[a:b]) for a, b in pairwise(bounds)]
+    drifts, pvalues = [each.mean() for each in moves], []
+    jumps = np.diff(values)[np.array(bounds[1:-1], int) - 1] - np.convolve(drifts, [0.5, 0.5])[1:-1]
+    for k in range(1, len(moves)):
+        # Short regimes borrow the moves of their neighbours.
+        extra = int(bounds[k + 1] - bounds[k - 1] < _SURROUNDINGS)
+        near = range(max(k - 1 - extra, 0), min(k + 1 + extra, len(moves)))
+        shocks = np.concatenate([moves[j] - drifts[j] for j in near])
+        noise = measure_noise(shocks, len(near))
+        every = np.append(shocks, jumps[max(k - 2, 0) : k + 1])
+        turn = (drifts[k] - drifts[k - 1]) ** 2 / (1 / len(moves[k - 1]) + 1 / len(moves[k]))
+        # Breaks are dated at a walk's largest moves, so its tail is judged on all of them.
+        jump = _tempered(jumps[k - 1], shocks if extra else every, noise.variance) ** 2
+        ratio = max(jump / noise.variance, turn / noise.long_run)
+        single = float(fdtrc(1, len(shocks) - len(near), ratio))
+        pvalues.append(_best_of(_SEARCHES * len(values), single))
+    return pvalues
 
 
-@kernel
-def _moving_averages(columns: Floats) -> Floats:
-    """Exponentially weighted, of the rows before each one."""
-    averages, memory = np.zeros_like(columns), _VOLATILITY_MEMORY
-    for t in range(1, len(columns)):
-        for j in range(columns.shape[1]):
-            averages[t, j] = memory * averages[t - 1, j] + (1 - memory) * columns[t - 1, j]
-    return averages
+def settled_noise(residuals: Floats, bounds: list[int], parameters: int) -> Noise | None:
+    """The most that the noise within the regimes can well be; None if it may be a random walk.
+
+    Too many breaks make any noise look brief, but not how its moves grow from one step to two.
+    """
+    regime = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    one, two = (
+        float(np.mean((residuals[lag:] - residuals[:-lag])[regime[lag:] == regime[:-lag]] ** 2))
+        for lag in (1, 2)
+    )
+    memory = max(two / (one + 1e-300) - 1 + _MARGIN * (parameters / len(residuals)) ** 0.5, 0.0)
+    if memory >= 1:
+        return None
+    variance, seen = one / 2 / (1 - memory), measure_noise(residuals, parameters, slow=True)
+    long_run = variance * (1 + memory) / (1 - memory)
+    return Noise(max(variance, seen.variance), max(long_run, seen.long_run))
+
+
+def settled_pvalue(
+    gain: float, residuals: Floats, split: int, noise: Noise, freedom: float, searched: int
+) -> float:
+    """That the noise seen within the regimes gains so much; ``residuals`` are of two regimes.
+
+    This is the stronger test of a short regime, which an autoregression would take for a shock.
+    """
+    n = len(residuals)
+    scale = min(noise.long_run, noise.variance * min(split, n - split))
+    scale *= max(_welch_variance(residuals, 0, split, n) / noise.variance, 1.0)
+    ratio = min(_unskewed(gain / scale, sign * residuals, split, n - split) for sign in (1, -1))
+    # Both of the short regime's ends were searched for.
+    return _best_of(searched**2 / 2, float(fdtrc(2, max(freedom, 1.0), ratio / 2)))
+
+
+def plain_pvalue(gain: float, residuals: Floats, parameters: int) -> float:
+    """That noise like the ``residuals`` of all the regimes gains so much at some date."""
+    n, noise = len(residuals), measure_noise(residuals, parameters, slow=True)
+    freedom = max((n - parameters) * noise.variance / noise.long_run, 1.0)
+    return _best_of(_SEARCHES * n, float(fdtrc(1, freedom, max(gain, 0.0) / noise.long_run)))
+
+
+def _best_of(looks: float, single: float) -> float:
+    return max(float(-np.expm1(-looks * single)), ABOVE_ZERO)
 
 
 def _persistence(sizes: Floats) -> float:
     """The z score of how well the recent sizes of shocks foretell the next."""
     centred = sizes - sizes.mean()
-    recent = _moving_averages(centred[:, None])[:, 0]
+    recent = moving_averages(centred)
     return float(centred @ recent / (centred.std() * np.linalg.norm(recent) or 1))
 
 
@@ -163,13 +184,16 @@ def _tempered(jump: float, shocks: Floats, variance: float) -> float:
     In persistent noise one large shock looks like a change of level.
     """
     degrees = _TAIL_DEGREES[:, None]
+    if jump**2 < 4 * variance:
+        return abs(jump)
     squares = shocks**2 / variance
     scale = np.ones_like(degrees)
     for _ in range(6):
         scale = np.mean((degrees + 1) * squares / (degrees + squares / scale), 1, keepdims=True)
         scale = np.maximum(scale, 1e-12)
     likelihood = -np.mean((degrees + 1) / 2 * np.log1p(squares / scale / degrees), 1, keepdims=True)
-    best = np.argmax(likelihood - np.log(degrees * scale) / 2 - betaln(degrees / 2, 0.5))
+    likelihood -= np.log(degrees * scale) / 2 + betaln(degrees / 2, 0.5)
+    best = np.argmax(len(shocks) * likelihood - _LIGHT_TAILS / degrees)
     tail = stdtr(_TAIL_DEGREES[best], -abs(jump) / np.sqrt(variance * scale[best, 0]))
     return float(min(abs(jump), -ndtri(tail) * np.sqrt(variance)))
 

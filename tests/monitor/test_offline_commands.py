@@ -55,12 +55,31 @@ def test_segment_rows_have_the_promised_fields(shiftwatch):
         "before": pytest.approx(10, abs=0.3),
         "after": pytest.approx(16, abs=0.3),
         "pvalue": pytest.approx(0, abs=1e-6),
+        "against": "dependent noise",
+        "clustering_pvalue": None,
+        "ended_at": None,
+        "cycle": None,
     }
     (same,) = csv.DictReader(
         shiftwatch("segment data.csv --column step --format csv")[1].splitlines()
     )
     assert list(same) == list(row)
     assert same["began_between"] == "2020-04-30/2020-04-30"
+
+
+def test_segment_prints_regimes_with_slopes_in_calendar_units(shiftwatch, table):
+    days = np.arange(len(table))
+    table["bend"] = table.step - 6 * (days >= 120) + 0.5 * np.maximum(days - 100, 0)
+    flat, rising = records(shiftwatch("segment data.csv --column bend --regimes --format jsonl"))
+    assert (flat["began_at"], flat["slope"], flat["slope_unit"]) == ("2020-01-01", 0, "day")
+    assert flat["observations"] == rising["began_index"] == pytest.approx(101, abs=3)
+    assert rising["slope"] == pytest.approx(0.5, abs=0.02)
+    breaks, regimes = shiftwatch("segment data.csv --column bend")[1].split("\n\n")
+    assert f"slope 0 → {rising['slope']:.4g} per day" in breaks
+    assert [line.split()[1] for line in regimes.splitlines()[1:]] == [
+        flat["began_at"],
+        rising["began_at"],
+    ]
 
 
 def test_indexes_count_the_rows_of_read(shiftwatch, table):
@@ -80,7 +99,10 @@ def test_the_table_marks_doubt_and_alpha_drops_it(shiftwatch, table):
     table["step"] = np.cumsum(table.x + np.repeat([0.15, -0.15], 100))
     assert "noise could explain it" in shiftwatch("segment data.csv --column step")[1]
     status, output, notes = shiftwatch("segment data.csv --column step --alpha 0.001")
-    assert (status, output) == (0, "")
+    assert (status, [line.split()[1] for line in output.splitlines()]) == (
+        0,
+        ["from", "2020-01-01"],
+    )
     assert "step: no breaks in 200 observations" in notes
 
 
@@ -142,7 +164,7 @@ def test_the_report_is_self_contained(shiftwatch, table, tmp_path, command):
     assert shiftwatch(f"{command} data.csv --column <b>step --report page.html")[0] == 0
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "2020-04-30" in page
-    assert "&lt;b&gt;step" in page
+    assert "\\u003cb>step" in page
     assert "<b>step" not in page
     assert "<script src" not in page
 

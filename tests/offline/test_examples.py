@@ -119,5 +119,6 @@ def test_strucchange_dates(read_series):
     )
     assert nile.began_index_between == pytest.approx((25, 32), abs=2)
     rates = offline.segment(read_series("realint_quarterly"), alpha=0.05).to_frame()
+    rates = rates[rates.kind == "level"]
     assert rates.began_index.tolist() == [47, 79]
     assert rates.began_at.tolist() == [pd.Timestamp("1972-10-01"), pd.Timestamp("1980-10-01")]

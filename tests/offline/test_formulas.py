@@ -271,15 +271,19 @@ def test_the_partition_is_the_best_of_all(rng):
 
     every = [[0, *cuts, 16] for k in range(5) for cuts in combinations(range(3, 14), k)]
     best = min((bounds for bounds in every if min(np.diff(bounds)) >= 3), key=cost)
-    assert optimal_partition(values, weights, np.arange(17), 3, 0.7, 0.4).tolist() == best
+    assert (
+        optimal_partition(np.arange(16.0), values, weights, np.arange(17), 3, 0.7, 0.4).tolist()
+        == best
+    )
 
 
 def test_bend_errors(y):
-    index = np.arange(N)
+    times = np.arange(N) ** 1.5
     designs = [
-        np.column_stack([np.ones(N), index, np.maximum(index - k + 1, 0)]) for k in range(5, 76)
+        np.column_stack([np.ones(N), times, np.maximum(times - times[k - 1], 0)])
+        for k in range(5, 76)
     ]
-    assert bend_errors(y, 5)[5:76] == pytest.approx([squared_error(x, y) for x in designs])
+    assert bend_errors(times, y, 5)[5:76] == pytest.approx([squared_error(x, y) for x in designs])
 
 
 def test_tables_agree_with_published_and_exact_values():

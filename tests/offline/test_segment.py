@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from shiftwatch.offline import DataError, segment
 from shiftwatch.offline.models import yang
 from shiftwatch.offline.models.yardstick import STATIONARY
+from shiftwatch.offline.segmentation.breaks import caveat
 
 TIME = np.arange(400)
 
@@ -24,9 +25,9 @@ def dates(result, kind=None):
 def test_noise_is_rarely_cut_up(name, could_be):
     rng = np.random.default_rng(11)
     found = [segment(STATIONARY[name](rng, 500)).breaks for _ in range(60)]
-    assert could_be([any(each.significant for each in run) for run in found], 0.05, "greater")
-    if name in ("iid", "t3", "skew", "rain"):
-        assert could_be([bool(run) for run in found], 0.05, "greater")
+    if name == "garch":  # its variance is not constant, and only clustering explains that
+        found = [[each for each in run if not caveat(each)] for run in found]
+    assert could_be([bool(run) for run in found], 0.05, "greater")
 
 
 def test_random_walks_have_only_doubtful_breaks(rng, could_be):
@@ -38,8 +39,8 @@ def test_turing_scores(reference_data, benchmarks):
     from segmentation import turing_scores
 
     scores = turing_scores(reference_data / "tcpd").mean()
-    assert scores["covering"] >= 0.72
-    assert scores["F1"] >= 0.76
+    assert scores["covering"] >= 0.75
+    assert scores["F1"] >= 0.80
 
 
 def test_the_scores_of_reporting_nothing_are_the_published_ones(reference_data, benchmarks):
@@ -127,6 +128,12 @@ def test_outliers_are_neither_breaks_nor_cover_for_one(rng):
     [
         (np.repeat([1.0, 3.0, 2.0], 30), [("level", 30), ("level", 60)]),
         (np.arange(90.0), []),
+        (np.repeat([0.0, 5.0, 0.0], [50, 3, 40]), [("episode", 50), ("episode", 53)]),
+        (np.repeat([0.0, 1.0], [3, 80]), [("level", 3)]),
+        (np.clip(np.arange(90.0), 29, 59), [("slope", 30), ("slope", 60)]),
+        (np.sin(np.arange(500) / 5), []),
+        (pd.Series(np.arange(90.0), pd.bdate_range("2020", periods=90)), []),
+        (pd.Series(np.arange(90.0), pd.period_range("2020-01", periods=90, freq="M")), []),
         (np.abs(np.arange(90.0) - 39), [("slope", 40)]),
     ],
 )

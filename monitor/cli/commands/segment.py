@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from contextlib import redirect_stdout
 from datetime import timedelta
-from io import StringIO
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shiftwatch.monitor.cli import finished, options
-from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
+from shiftwatch.monitor.cli import finished, options, story
+from shiftwatch.monitor.cli.findings import analyse, check_report, report_segments
 from shiftwatch.monitor.cli.finished import Finished
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.schedule import durations
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.segmentation.breaks import Break, Segmentation
+    from shiftwatch.offline.segmentation.breaks import Break, Regime, Segmentation
 
 FIELDS = (
     "stream",
@@ -28,9 +26,15 @@ FIELDS = (
     "before",
     "after",
     "pvalue",
+    "against",
+    "clustering_pvalue",
+    "ended_at",
+    "cycle",
 )
-_HEADER = ("stream", "began", "between", "change", "p", "")
-_MEASURES = {"level": "level", "slope": "slope per step", "variance": "σ", "curve": "curve, mean"}
+REGIME_FIELDS = (
+    *("stream", "began_at", "last_at", "began_index", "observations"),
+    *("level", "slope", "slope_unit", "sigma"),
+)
 
 
 def segment(
@@ -43,7 +47,11 @@ def segment(
     transform: options.Transform = "none",
     season: options.Season = "auto",
     kinds: Annotated[
-        str, typer.Option(metavar="LIST", help="The kinds of break to look for.")
+        str,
+        typer.Option(
+            metavar="LIST",
+            help="The kinds of break to look for; the default includes episode and season.",
+        ),
     ] = "level,slope,variance",
     alpha: Annotated[
         float | None, typer.Option(metavar="P", help="Drop the breaks with a larger p-value.")
@@ -61,10 +69,14 @@ def segment(
     ] = None,
     n_boot: options.Replicates = None,
     seed: options.Seed = 0,
+    regimes: Annotated[
+        bool,
+        typer.Option("--regimes", help="Print the regimes alone; in jsonl or csv, a row each."),
+    ] = False,
     output_format: options.Format = OutputFormat.TABLE,
     report: options.Report = None,
 ) -> None:
-    """Find every break in level, slope or variance, each with an interval and a p-value."""
+    """Find a record's regimes, and each break between them with an interval and a p-value."""
     from shiftwatch import offline
 
     settings: dict[str, Any] = {
@@ -87,14 +99,32 @@ def segment(
             note(f"{stream.name}: season removed ({', '.join(result.seasons)}).")
         if not result.breaks:
             note(f"{stream.name}: no breaks in {len(stream.rows):,} observations.")
-    breaks = [(stream, each) for stream, result in findings for each in result.breaks]
-    if output_format is not OutputFormat.TABLE:
-        RowWriter(output_format, FIELDS).write(_record(*each) for each in breaks)
-    elif breaks:
-        print_table(_HEADER, [_line(*each) for each in breaks])
+    if output_format is OutputFormat.TABLE:
+        _print_story(findings, regimes_alone=regimes)
+    elif regimes:
+        rows = (
+            _regime_record(s, result, each) for s, result in findings for each in result.regimes
+        )
+        RowWriter(output_format, REGIME_FIELDS).write(rows)
+    else:
+        rows = (_record(stream, each) for stream, result in findings for each in result.breaks)
+        RowWriter(output_format, FIELDS).write(rows)
     if report is not None:
-        sections = [(stream.name, _text(stream, each), each) for stream, each in findings]
-        write_report(report, "shiftwatch segment", sections)
+        report_segments(report, findings)
+
+
+def _print_story(findings: list[tuple[Finished, Segmentation]], *, regimes_alone: bool) -> None:
+    breaks = [[s.name, *line] for s, result in findings for line in story.break_lines(s, result)]
+    if breaks and not regimes_alone:
+        print_table(["stream", *story.BREAK_HEADER], breaks)
+        print()
+    # Streams of different lengths can have their slopes in different units.
+    tables: dict[tuple[str, ...], list[list[str]]] = {}
+    for stream, result in findings:
+        lines = [[stream.name, *line] for line in story.regime_lines(stream, result)]
+        tables.setdefault(story.regime_header(result), []).extend(lines)
+    for header, lines in tables.items():
+        print_table(["stream", *header], lines)
 
 
 def _season(text: str) -> str | int | timedelta:
@@ -106,39 +136,21 @@ def _season(text: str) -> str | int | timedelta:
     return durations.count(text) or text
 
 
-def _text(stream: Finished, result: Segmentation) -> str:
-    if not result.breaks:
-        return "No breaks."
-    with redirect_stdout(StringIO()) as text:
-        print_table(_HEADER[1:], [_line(stream, each)[1:] for each in result.breaks])
-    return text.getvalue()
-
-
 def _record(stream: Finished, found: Break) -> dict[str, object]:
     return vars(found) | {
         "stream": stream.name,
         "began_at": stream.time(found.began_index),
         "began_index": stream.row(found.began_index),
         "began_between": [stream.time(index) for index in found.began_index_between],
+        "ended_at": None if found.ended_index is None else stream.time(found.ended_index),
     }
 
 
-def _line(stream: Finished, found: Break) -> list[str]:
-    from shiftwatch.offline.results import readable
-    from shiftwatch.offline.segmentation.breaks import DOUBT
-
-    began, first, last = (
-        str(stream.time(index, for_people=True))
-        for index in (found.began_index, *found.began_index_between)
-    )
-    sides = [readable(found.before), readable(found.after)]
-    if sides[0] == sides[1]:  # a small change on a large level
-        sides = [f"{found.before:.12g}", f"{found.after:.12g}"]
-    return [
-        stream.name,
-        began,
-        f"{first} and {last}",
-        f"{_MEASURES[found.kind]} {sides[0]} → {sides[1]}",
-        "<0.0001" if found.pvalue < 1e-4 else f"{found.pvalue:.2g}",
-        "" if found.significant else DOUBT,
-    ]
+def _regime_record(stream: Finished, result: Segmentation, regime: Regime) -> dict[str, object]:
+    return vars(regime) | {
+        "stream": stream.name,
+        "began_at": stream.time(regime.began_index),
+        "last_at": stream.time(regime.began_index + regime.observations - 1),
+        "began_index": stream.row(regime.began_index),
+        "slope_unit": result.slope_unit,
+    }

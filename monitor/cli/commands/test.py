@@ -13,7 +13,7 @@ import typer
 from shiftwatch import offline
 from shiftwatch.monitor.cli import finished, options
 from shiftwatch.monitor.cli.console import printable
-from shiftwatch.monitor.cli.findings import analyse, check_report, write_report
+from shiftwatch.monitor.cli.findings import analyse, check_report, report_tests
 from shiftwatch.monitor.cli.finished import Finished
 from shiftwatch.monitor.cli.options import OutputFormat
 from shiftwatch.monitor.cli.output import RowWriter, note
@@ -112,8 +112,8 @@ def test(
         fields = list(dict.fromkeys(name for record in records for name in record))
         RowWriter(output_format, fields).write(dict.fromkeys(fields) | row for row in records)
     if report is not None:
-        sections = [(stream.name, _summary(stream, each), each) for stream, each in findings]
-        write_report(report, f"shiftwatch test {method}", sections)
+        sections = [(_fields(stream, each, for_people=True), each) for stream, each in findings]
+        report_tests(report, f"shiftwatch test {method}", sections)
 
 
 def _method_named(text: str) -> str:

@@ -11,14 +11,17 @@ const STATUSES = {
 
 function start() {
   const report = JSON.parse(document.getElementById("report").textContent);
-  const source = report ? reportSource(report) : serverSource();
+  const source = report ? (report.findings ? findingsSource : reportSource)(report) : serverSource();
   const [main, pulse, trouble] = ["main", "#pulse", "#trouble"].map((s) =>
     document.querySelector(s),
   );
   const app = { source, refresh };
   const views = new Map(Object.entries({ alerts: alertsView, timeline: timelineView }));
   if (source.isLive) views.set("service", serviceView);
-  document.querySelector("[data-view=service]").hidden = !source.isLive;
+  if (source.findings) views.clear();
+  for (const link of document.querySelectorAll("nav a:not([data-view=streams])")) {
+    link.hidden = !views.has(link.dataset.view);
+  }
   const siteTitle = document.title;
   let view = null;
   let updates = Promise.resolve();
@@ -51,7 +54,8 @@ function start() {
     const home = source.onlyStream ? { stream: source.onlyStream } : {};
     const route = new URLSearchParams(location.hash.slice(1) || home);
     const section = views.has(route.get("view")) ? route.get("view") : "streams";
-    const build = views.get(section) ?? (route.has("stream") ? streamView : overviewView);
+    const streams = route.has("stream") ? streamView : overviewView;
+    const build = views.get(section) ?? (source.findings ? findingsView : streams);
     view?.close?.();
     view = build(app, route);
     fill(main, view.nodes).ariaBusy = true;

@@ -2,7 +2,7 @@
 // A zoom is a pair of places: milliseconds since the epoch, or counts where there are no dates.
 
 const KEY_ORDER =
-  "expected level band start interval span shock wild confirmed provisional retracted threshold recalibration";
+  "expected level band start interval doubt span shock wild confirmed provisional retracted threshold recalibration";
 const SPARSE = 600;
 
 const isLine = ({ legendgroup }) => ["series", "expected", "statistic"].includes(legendgroup);
@@ -31,7 +31,7 @@ function themed(figure) {
     if (typeof value === "object") {
       return Object.fromEntries(Object.entries(value).map(([k, v]) => [k, copy(v, k)]));
     }
-    return key.endsWith("color") ? style.getPropertyValue(value).trim() : value;
+    return key.endsWith("color") && value.startsWith("--") ? style.getPropertyValue(value).trim() : value;
   };
   return copy(figure, "");
 }

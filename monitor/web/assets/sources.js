@@ -44,13 +44,19 @@ function serverSource() {
   };
 }
 
+function unpack(text) {
+  const binary = atob(text);
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+}
+
+async function unpackedScript(text) {
+  const code = await unpack(text).blob();
+  return URL.createObjectURL(new Blob([code], { type: "text/javascript;charset=utf-8" }));
+}
+
 function reportSource(report) {
-  function unpack(text) {
-    const binary = atob(text);
-    const bytes = new Uint8Array(binary.length);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
-    return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
-  }
   const matching = ({ acknowledged, since, until, ...fields }) =>
     report.alerts.filter(
       (alert) =>
@@ -94,9 +100,6 @@ function reportSource(report) {
       download = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
       return download;
     },
-    async plotly() {
-      const code = await unpack(report.plotly).blob();
-      return URL.createObjectURL(new Blob([code], { type: "text/javascript;charset=utf-8" }));
-    },
+    plotly: () => unpackedScript(report.plotly),
   };
 }

@@ -1,0 +1,1 @@
+"""A search for each kind of break, all by the one criterion."""

@@ -1,0 +1,1 @@
+"""What the searches need first: the times, the cycles, and the outliers pulled in."""
