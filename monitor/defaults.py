@@ -3,6 +3,8 @@
 from typing import Final
 
 DETECT: Final = "auto"
+#: The default of the release that wrote state files and checkpoints of format 1.
+FORMAT_1_DETECT: Final = ("mean", "variance", "shock")
 FALSE_ALARM: Final = "2000"
 #: The Spark engine's: where it runs, and into how many buckets it hashes the streams.
 MASTER: Final = "local[*]"

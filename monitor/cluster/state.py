@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from shiftwatch.detectors import StateError
+from shiftwatch.monitor import defaults
 
 VERSION = 1
 #: About 60 MB with the default detectors. Spark moves a bucket's state whole.
@@ -99,7 +100,12 @@ def require_known(version: int, newest: int) -> None:
 
 
 def _require_same(saved: dict[str, Any], given: dict[str, Any]) -> None:
-    """Only what was saved is compared, so that an option added later refuses no checkpoint."""
+    """Only what was saved is compared, so that an option added later refuses no checkpoint.
+
+    Nor does a new default: the streams that are there keep their detectors.
+    """
+    if (saved.get("detect"), given.get("detect")) == ([*defaults.FORMAT_1_DETECT], ["auto"]):
+        saved = saved | {"detect": ["auto"]}
     changes = [
         f"{name} was {value!r} and is now {given.get(name)!r}"
         for name, value in saved.items()

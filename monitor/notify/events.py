@@ -114,7 +114,8 @@ def is_over(event: Event) -> bool:
 
 def title(event: Event) -> str:
     if event["event"] == "alert":
-        what = f"{event['stream']} {event['detector']} {event['direction']}, {event['status']}"
+        direction = f" {event['direction']}" * (event["detector"] != "stuck")
+        what = f"{event['stream']} {event['detector']}{direction}, {event['status']}"
         what += " and over" * (is_over(event) and event["status"] != "retracted")
     elif event["event"] == "digest":
         streams = {subject(part) for part in event["events"]}

@@ -17,6 +17,7 @@ from shiftwatch.connectors.live.schemes import SCHEMES
 from shiftwatch.connectors.live.source import Position, Source
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.sources import scheme_of
+from shiftwatch.monitor import defaults
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
@@ -26,7 +27,7 @@ from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.enrolment import Enrolment
 from shiftwatch.monitor.store.writer import Retention
 
-_FORMAT_1_DEFAULT = {"detect": ("mean", "variance", "shock")}
+_FORMAT_1_DEFAULT = {"detect": defaults.FORMAT_1_DETECT}
 
 
 @dataclass(frozen=True)

@@ -148,6 +148,11 @@ _NEW_TABLES = [
         PRIMARY KEY (notifier, topic)
     )""",
 ]
+#: Format 1 sent alerts under no key, so their ends can close nothing, and must not page anew.
+_EARLIER_INCIDENTS = """
+INSERT INTO incidents SELECT value, alerts.id, updated_at, NULL FROM alerts, json_each(told)
+ORDER BY number
+"""
 _NEW_INDEXES = """
 CREATE INDEX streams_by_request ON streams (request) WHERE request IS NOT NULL;
 CREATE INDEX streams_by_source ON streams (source);
@@ -172,7 +177,7 @@ def bring_up_to_date(connection: sqlite3.Connection) -> None:
         steps.append(f"ALTER TABLE {table} ADD COLUMN {name} {declaration}")
         steps.append(f"UPDATE {table} SET {name} = {earlier} WHERE {name} IS NOT {earlier}")
     steps += [f"CREATE TABLE {table}" for table in _NEW_TABLES]
-    steps += [_NEW_INDEXES, f"PRAGMA user_version = {VERSION}"]
+    steps += [_EARLIER_INCIDENTS, _NEW_INDEXES, f"PRAGMA user_version = {VERSION}"]
     connection.executescript(";\n".join(["BEGIN IMMEDIATE", *steps, "COMMIT"]))
 
 

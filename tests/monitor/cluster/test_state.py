@@ -43,3 +43,10 @@ def test_a_pipeline_comes_back_as_it_was_or_is_refused():
     assert member.pipeline() == b"first"
     with pytest.raises(StateError, match="damaged"):
         member._replace(packed=member.packed[:-1]).pipeline()
+
+
+def test_a_checkpoint_of_the_earlier_default_detectors_resumes_under_the_present_default():
+    earlier = state.dump(BucketState({"detect": ("mean", "variance", "shock")}, MEMBERS))
+    assert state.load(earlier, {"detect": ("auto",)}).members == MEMBERS
+    with pytest.raises(StateError, match="other settings"):
+        state.load(SAVED, TERMS | {"detect": ("auto",)})

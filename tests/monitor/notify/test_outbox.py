@@ -1,15 +1,18 @@
+import shutil
 import socket
+import sqlite3
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 from service_rig import HOST, Alertmanager, until
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.alert import FIELDS, Alert
+from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
 from shiftwatch.monitor.notify import events, incidents, sender, through_apprise
 from shiftwatch.monitor.notify import webhook as posting
 from shiftwatch.monitor.notify.channel import SendError
@@ -326,3 +329,15 @@ def test_alertmanager_fires_each_alert_until_it_is_over_even_through_its_restart
         )
         assert datetime.fromisoformat(passed["endsAt"]).timestamp() < time.time() + 400
         until(lambda: {("1", "firing"), ("3", "firing")} <= routed(), seconds=30)
+
+
+def test_the_end_of_an_alert_that_format_1_sent_pages_nobody(tmp_path, webhook):
+    shutil.copy(Path(__file__).parents[1] / "store/format-1/shiftwatch.db", tmp_path / "s.db")
+    with closing(sqlite3.connect(tmp_path / "s.db")) as db, db:
+        db.execute("DELETE FROM outbox")
+        db.execute("DELETE FROM notifiers")
+        db.execute("UPDATE alerts SET told = json_array('ops')")
+    earlier = reader(tmp_path).alerts(statuses=["confirmed"])[0].alert
+    with sending(tmp_path, f"pagerduty://routing@key?endpoint={webhook.url}") as send:
+        send(vars(earlier) | {"_ended": ticks_of(earlier).detected})
+    assert (reader(tmp_path).notifiers()[0].sent, webhook.bodies) == (1, [])
