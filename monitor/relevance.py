@@ -2,11 +2,13 @@
 
 import math
 
-from shiftwatch.monitor.alert import Alert, importance
+from shiftwatch.monitor.alert import Alert, ended_tick, importance
 from shiftwatch.monitor.errors import SettingsError
 
 #: The detectors whose alerts last from `began_at` to `ended_at`, and start no regime.
 SPANS = ("episode", "stuck")
+#: An episode passes through every importance as it grows. Only reaching this one is news.
+_RARE = 3
 
 
 def checked_min_change(given: object) -> float:
@@ -35,4 +37,8 @@ def is_smaller(alert: Alert, min_change: float) -> bool:
 def is_major_update(before: Alert, alert: Alert) -> bool:
     """Whether more has changed than its numbers and its end."""
     what, now = ((each.status, each.detector, each.direction) for each in (before, alert))
-    return what != now or importance(alert) > importance(before)
+    return what != now or importance(before) < _RARE <= importance(alert)
+
+
+def has_just_ended(before: Alert, alert: Alert) -> bool:
+    return ended_tick(before) is None and ended_tick(alert) is not None

@@ -10,7 +10,7 @@ from shiftwatch.monitor.notify.events import Event
 from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.notify.sender import Sender
-from shiftwatch.monitor.relevance import SPANS, is_major_update, is_smaller
+from shiftwatch.monitor.relevance import SPANS, has_just_ended, is_major_update, is_smaller
 from shiftwatch.monitor.store.writer import Store
 
 log = logging.getLogger("shiftwatch")
@@ -93,9 +93,14 @@ class Outbox:
         audience = sender.channel.audience
         if before is None or audience == "programs" or is_major_update(before, alert):
             return True
-        # A shock ends at once, and a regime in another break, of which people hear anyway.
-        has_ended = (ended_tick(before) is None) != (ended_tick(alert) is None)
-        return has_ended and (audience == "on-call" or alert.detector in SPANS)
+        if (ended := ended_tick(alert)) is None:
+            return ended_tick(before) is not None  # it goes on after all
+        if audience == "on-call" or not has_just_ended(before, alert):
+            return has_just_ended(before, alert)
+        # A shock ends at once, and a break that ends a regime is told in its own right.
+        return alert.detector != "shock" and (
+            alert.detector in SPANS or not self._store.has_alert_from(alert.stream, ended)
+        )
 
     def dispatch(self) -> None:
         while self._addressed:

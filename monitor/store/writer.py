@@ -359,6 +359,12 @@ class Store:
             return None
         return SavedAlert(from_state(json.loads(row[0])), json.loads(row[1]), *map(bool, row[2:]))
 
+    def has_alert_from(self, stream: str, tick: int) -> bool:
+        """Whether one that stands began then."""
+        query = "SELECT alert FROM alerts WHERE stream = ? AND status != 'retracted'"
+        latest = self._run(f"{query} ORDER BY number DESC LIMIT 10", stream)
+        return any(ticks_of(from_state(json.loads(text))).began == tick for (text,) in latest)
+
     def save_alert(
         self, alert: Alert, told: Collection[str], *, is_news: bool = True, is_minor: bool = False
     ) -> None:

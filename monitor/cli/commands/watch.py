@@ -5,6 +5,7 @@ from __future__ import annotations
 import signal
 import sys
 import tempfile
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 #: What a config says for each of its streams.
 _PER_STREAM = (*OPTIONS, "every", "max_streams")
+_ALERTS_REMEMBERED = 10_000
 
 
 class NotifyOn(StrEnum):
@@ -232,6 +234,7 @@ class _Printer:
         is_table = output_format is OutputFormat.TABLE
         self._writer = None if is_table else RowWriter(output_format, FIELDS)
         self._counts = counts
+        self._latest: OrderedDict[str, Alert] = OrderedDict()
         #: The alerts that this run has printed and has not retracted.
         self.standing: set[str] = set()
 
@@ -239,12 +242,23 @@ class _Printer:
         if self._writer:
             self._writer.write(alert.to_dict() for alert in alerts)
         for alert in alerts:
-            if not self._writer:
+            if not self._writer and self._is_worth_a_line(alert):
                 print(printable(f"{alert.stream}  {alert}"), flush=True)
             if alert.status == "retracted":
                 self.standing.discard(alert.id)
             elif self._counts:
                 self.standing.add(alert.id)
+
+    def _is_worth_a_line(self, alert: Alert) -> bool:
+        """A table is for people, who need not see every step by which an episode grows."""
+        from shiftwatch.monitor.relevance import has_just_ended, is_major_update
+
+        before, self._latest[alert.id] = self._latest.pop(alert.id, None), alert
+        if len(self._latest) > _ALERTS_REMEMBERED:
+            self._latest.popitem(last=False)
+        if before is None or is_major_update(before, alert):
+            return True
+        return has_just_ended(before, alert) and alert.detector != "shock"
 
 
 @contextmanager

@@ -21,7 +21,7 @@ class Regime:
 
 
 def regimes_of(record: Record) -> list[Regime]:
-    """The mean and standard deviation of what was watched, between the alerts that stand.
+    """The mean and standard deviation of what was watched, between breaks' starts and ends.
 
     A shock or an episode passes: it starts no regime, and is left out of the one it falls in.
     """
@@ -35,7 +35,7 @@ def regimes_of(record: Record) -> list[Regime]:
             if alert.detector == "shock":
                 values[position] = np.nan
             else:
-                edges.add(position)
+                edges |= {position, max(record.span(alert).stop, position)}
     regimes = []
     for start, stop in pairwise(sorted(edges)):
         known = values[start:stop][~np.isnan(values[start:stop])]

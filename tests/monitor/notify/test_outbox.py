@@ -222,9 +222,12 @@ GROWING = [
     EPISODE,
     EPISODE | {"return_period": 3e4, "peak": 5.0},
     EPISODE | {"return_period": 2e5},
-    EPISODE | {"return_period": 2e5, "_ended": 20},
+    EPISODE | {"return_period": 2e6},
+    EPISODE | {"return_period": 2e6, "_ended": 20},
     CONFIRMED | {"id": "2"},
+    CONFIRMED | {"id": "3", "direction": "down", "_ticks": (34, 30, 29, 31)},
     CONFIRMED | {"id": "2", "_ended": 30},
+    CONFIRMED | {"id": "3", "direction": "down", "_ticks": (34, 30, 29, 31), "_ended": 50},
 ]
 
 
@@ -235,11 +238,13 @@ def test_people_hear_of_an_update_only_if_it_matters_and_programs_of_all(tmp_pat
         *["episode up, confirmed"] * 2,
         "episode up, confirmed and over",
         "mean up, confirmed",
+        "mean down, confirmed",
+        "mean down, confirmed and over",
     ]
     (tmp_path / "s.db").unlink()
     with sending(tmp_path, webhook.url) as send:
         send(*GROWING)
-    assert len(webhook.bodies) == 4 + len(GROWING)
+    assert len(webhook.bodies) == 6 + len(GROWING)
 
 
 def test_a_change_is_sent_once_it_is_large_enough_and_then_to_its_end(tmp_path, webhook):

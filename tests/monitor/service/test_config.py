@@ -1,3 +1,4 @@
+import sqlite3
 import threading
 from contextlib import closing
 from functools import partial
@@ -235,12 +236,14 @@ def test_silence_is_reported_once_and_so_is_its_end(desk, webhook):
 def test_retention_bounds_what_is_kept(desk):
     messages = shifting(12_000)
     command = desk.configure(f"[retention]\nobservations = 500\n{A}recalibrate = 'never'")
-    sizes = []
+    kept = []
     for start in range(0, 12_000, 3000):
         desk.write("a.csv", messages[start : start + 3000])
         desk.run(*command, "--once")
-        sizes.append(desk.state.stat().st_size)
+        with closing(sqlite3.connect(desk.state)) as db:
+            query = "SELECT sum(count) FROM {}"
+            kept += [db.execute(query.format(t)).fetchone()[0] for t in ("observations", "traces")]
     series = desk.reader.series("a")
     assert 500 <= len(series.values) < 500 + 1024
     assert series.values.tolist() == [m["value"] for m in messages[series.first_index :]]
-    assert sizes[3] < 1.2 * sizes[1]
+    assert max(kept) < 500 + 1024

@@ -340,3 +340,11 @@ def test_rows_that_left_with_a_file_while_the_service_was_down_are_a_gap(desk, e
     desk.run("watch", "a.csv", *ONCE)
     assert values(desk) == sent(60) + sent(100)[first:]
     assert [gap.stream for gap in desk.reader.gaps()] == ["value"] * (first > 60)
+
+
+def test_the_table_has_a_line_for_a_shock_and_none_for_its_end(desk):
+    rows = shifting(400, every=1000)
+    rows[300]["value"] = 1e4
+    command = "watch", desk.write("a.csv", rows), "--once", "--detect", "shock"
+    assert desk.run(*command, "--format", "jsonl").rows[-1]["ended_at"]
+    assert desk.run(*command).out.count("10,000") == 1

@@ -251,3 +251,9 @@ def test_one_outlier_does_not_flatten_a_chart_or_a_sparkline(outlier, is_wild):
         assert -4.5 < axis["range"][0] < traces["shock"]["y"][0] < axis["range"][1] < 4.5
         assert traces["off the scale"]["text"] == [f" {outlier:,.6g} "]
     assert len(set(content["summary"]["sparkline"]["points"].split()[1::2])) > 15
+
+
+def test_a_regime_stops_where_its_break_ended():
+    values = np.r_[np.zeros(50), np.full(30, 5.0), np.zeros(40)]
+    regimes = regimes_of(record(values, replace(alert(50), _ended=80)))
+    assert [(each.start, each.level) for each in regimes] == [(0, 0), (50, 5), (80, 0)]
