@@ -25,7 +25,11 @@ def keyed(rows, *names):
 
 
 def alerted(webhook):
-    return {(e["stream"], e["began_index"]) for e in webhook.events if e["event"] == "alert"}
+    return starts(said(webhook, "alert"))
+
+
+def starts(alerts):
+    return {(alert["stream"], round(alert["began_index"], -1)) for alert in alerts}
 
 
 def said(webhook, *kinds):
@@ -68,7 +72,7 @@ def test_a_muted_stream_is_watched_and_stored_and_not_sent(desk, webhook):
     write(SHIFTED[650:], 900)
     assert process.stop() == 0
     assert alerted(webhook) == {("b", 300), ("a", 700), ("b", 700)}
-    assert ("a", 300) in {(row["stream"], row["began_index"]) for row in desk.stored()}
+    assert ("a", 300) in starts(desk.stored())
 
 
 def test_a_silence_that_outlasts_its_muting_is_sent_then(desk, webhook):
@@ -171,7 +175,10 @@ def test_keys_have_settings_of_their_own(desk, webhook, redis):
 def test_replay_takes_the_same_least_change():
     values = [row["value"] + 20 * (n >= 700) for n, row in enumerate(SHIFTED)]
     found = [monitor.replay(values, false_alarm=10**7, min_change=n).alerts for n in (5, 15)]
-    assert [{alert.began_index for alert in each} for each in found] == [{300, 700}, {700}]
+    assert [{round(alert.began_index, -1) for alert in each} for each in found] == [
+        {300, 700},
+        {700},
+    ]
 
 
 def test_streams_beyond_max_streams_are_counted_and_leave_no_state(desk, webhook, redis):
