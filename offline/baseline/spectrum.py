@@ -19,6 +19,8 @@ def cadence(times: Floats) -> float:
     gaps = np.diff(times)
     if not gaps.any():
         return 0.0
+    if gaps.min() == gaps.max():
+        return float(gaps[0])
     return max(float(np.median(gaps[gaps > 0])), float(gaps.mean()) / 20)
 
 

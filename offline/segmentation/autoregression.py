@@ -63,11 +63,25 @@ def moving_averages(series: Floats) -> Floats:
     return averages
 
 
+@kernel
 def _contrast(products: Floats) -> Floats:
-    """The weights that leave the residuals of the first variable regressed on the others."""
-    others = products[1:, 1:]
-    ridged = others + np.diag(1e-12 * np.diag(others) + 1e-300)
-    return np.concatenate([[1.0], -np.linalg.solve(ridged, products[1:, 0])])
+    """The weights that leave the residuals of the first variable regressed on the others.
+
+    By Gauss and Jordan's elimination, passing over a variable that those before it determine.
+    """
+    count, table = len(products), products.copy()
+    weights = np.zeros(count)
+    for k in range(1, count):
+        if table[k, k] > 1e-12 * products[k, k]:
+            weights[k] = 1
+            for i in range(1, count):
+                share = table[i, k] / table[k, k] * (i != k)
+                for j in range(count):
+                    table[i, j] -= share * table[k, j]
+    for k in range(1, count):
+        weights[k] = -table[k, 0] / table[k, k] if weights[k] else 0.0
+    weights[0] = 1.0
+    return weights
 
 
 @kernel
