@@ -3,13 +3,15 @@
     .venv/bin/python benchmarks/detector_table.py [rates [DETECTOR ...]] [speed] [strucchange FILE]
 
 Ratios are on 20 streams of 10,000 for each noise, at arl 2000, recalibrated every 1000. Power is
-over 200 runs. Speed is against the detector's offline test on 500 observations, with the fewest
-bootstrap replicates that it allows and nothing left to choose, so that the statistic is most of it.
+over 200 runs, net of the alarms that the same streams raise without their change.
+Speed is against the detector's offline test on 500 observations, with the fewest bootstrap
+replicates that it allows and nothing left to choose, so that the statistic is most of it.
 """
 
 import pickle
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ from speed import best
 from shiftwatch import detectors, offline
 from shiftwatch.detectors.catalogue import DETECTORS
 
+WITHIN = 500
 STREAMS, RUNS, FEW = 20, 200, {"n_boot": 19, "rng": 0}
 OFFLINE = {
     "self-normalized": lambda x: offline.self_normalized_cusum(x, window=8, **FEW),
@@ -47,10 +50,29 @@ def ratio(name, noise):
 def delays(name):
     rng, found = np.random.default_rng(1), []
     for _ in range(RUNS):
-        changes = DETECTORS[name]().update_many(*ALTERNATIVES[name][1](rng, CHANGE_AT + 500))
+        changes = DETECTORS[name]().update_many(*ALTERNATIVES[name][1](rng, CHANGE_AT + WITHIN))
         later = [c.detected_index - CHANGE_AT + 1 for c in changes if c.detected_index >= CHANGE_AT]
         found.append(min(later, default=np.inf))
     return np.array(found)
+
+
+def beyond_chance(delays, chance):
+    """Of the runs that chance leaves quiet, the share with an alarm by each delay from 1 on.
+
+    The change and chance compete for the first alarm, so their odds of silence multiply.
+    """
+    silent, by_chance = (
+        np.mean(each[:, None] > np.arange(1, WITHIN + 1), axis=0) for each in (delays, chance)
+    )
+    return np.clip(1 - silent / by_chance, 0, 1)
+
+
+def power(name):
+    """The share of changes that are found, and the delay by which half of them are."""
+    with mock.patch("detector_scenarios.CHANGE_AT", CHANGE_AT + WITHIN):
+        chance = delays(name)
+    found = beyond_chance(delays(name), chance)
+    return found[-1], 1 + np.argmax(found >= 0.5) if found.max() >= 0.5 else np.inf
 
 
 def rates():
@@ -59,10 +81,9 @@ def rates():
             noises = QUIET[name]
             ratios = pool.map(ratio, [name] * len(noises), noises)
             listed = ", ".join(f"{n} {r:.2f}" for n, r in zip(noises, ratios, strict=True))
-            found = delays(name)
+            found, delay = power(name)
             print(
-                f"| {name} | {listed} | {ALTERNATIVES[name][0]} | {np.isfinite(found).mean():.0%} "
-                f"| {np.median(found):g} |",
+                f"| {name} | {listed} | {ALTERNATIVES[name][0]} | {found:.0%} | {delay:g} |",
                 flush=True,
             )
 

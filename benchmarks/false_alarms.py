@@ -5,23 +5,30 @@
 The ratio is alarms × arl ÷ observations, on streams of 10,000 without a change; 1 keeps the
 promise. Our detectors recalibrate every 1000 observations. The peers are tuned to ratio 1 on
 standard normal noise, get each stream standardised by its first 200 values, and start afresh after
-an alarm. A delay is the median number of observations from a change at index 600 to the first
-alarm, that one included.
+an alarm. Two of them allow for dependence, as a competent user's would. A delay is the median
+number of observations from a change at index 600 to the first alarm, that one included.
+
+"AR FOCuS" needs `pip install focus-cpt==0.1.11`, which builds with Debian's libqhull-dev. It is
+under the GPL, and so is in no extra.
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 from changepoint_online import Focus, Gaussian
 from river import drift
+from scipy.signal import lfilter
 
 from shiftwatch.detectors.catalogue import DETECTORS
 from shiftwatch.offline.models.yardstick import FURTHER, STATIONARY, YARDSTICK
 
 NOISES = YARDSTICK | FURTHER
 LENGTH, CHANGE_AT = 10_000, 600
+#: The peers' autoregression: its order, and the fewest and most values that it is fitted to.
+ORDER, FEWEST, MOST = 4, 200, 2000
 #: The streams on which each detector has nothing to find.
 QUIET = {
     "variance": [*STATIONARY, "arflip", *FURTHER],
@@ -62,11 +69,56 @@ def focus(level, series):
     return alarms
 
 
-PEERS = {"PageHinkley": page_hinkley, "ADWIN": adwin, "FOCuS": focus}
+def fit_autoregression(series, now):
+    """The mean, coefficients and shocks' deviation of the values before `now`."""
+    past = series[max(now - MOST, 0) : max(now, FEWEST)]
+    lags = np.lib.stride_tricks.sliding_window_view(past - past.mean(), ORDER + 1)[:, ::-1]
+    coefficients = np.linalg.lstsq(lags[:, 1:], lags[:, 0])[0]
+    return past.mean(), coefficients, np.std(lags[:, 0] - lags[:, 1:] @ coefficients)
+
+
+def whitened(series):
+    """The shocks of an autoregression, over their recent deviation and cut off at four of them."""
+    shocks = np.empty(len(series))
+    for now in [0, *range(FEWEST, len(series), 1000)]:
+        mean, coefficients, _ = fit_autoregression(series, now)
+        shocks[now:] = lfilter([1, *-coefficients], 1, series - mean)[now:]
+    before = np.append(np.mean(shocks[:FEWEST] ** 2), shocks[:-1] ** 2)
+    variance = lfilter([0.03], [1, -0.97], before, zi=[0.97 * before[0]])[0]
+    return np.clip(shocks / np.sqrt(variance), -4, 4)
+
+
+def whitened_page_hinkley(level, series):
+    return page_hinkley(level, whitened(np.array(series)).tolist())
+
+
+def autoregressive_focus(level, series):
+    """Its coefficients are fixed while it runs, so they are refitted when it starts afresh."""
+    from focus_cpt import focus_offline
+
+    series, alarms, now = np.array(series), [], 0
+    while len(series) - now > ORDER:
+        mean, coefficients, deviation = fit_autoregression(series, now)
+        scaled = (series[now:] - mean) / deviation
+        run = focus_offline(scaled, level, type="arp", family="arp", rho=coefficients)
+        if run["detection_time"] is None:
+            break
+        now += int(run["detection_time"])
+        alarms.append(now - 1)
+    return alarms
+
+
+PEERS = {
+    "whitened PageHinkley": whitened_page_hinkley,
+    "AR FOCuS": autoregressive_focus,
+    "PageHinkley": page_hinkley,
+    "ADWIN": adwin,
+    "FOCuS": focus,
+}
 
 
 def peer(name, level, series):
-    start = series[:200]
+    start = series[:FEWEST]
     return PEERS[name](level, ((series - start.mean()) / start.std()).tolist())
 
 
@@ -113,18 +165,21 @@ def main():
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     arl, streams = options.arl, options.streams
+    names = [name for word in options.only for name in (PEERS if word == "peers" else [word])]
+    if "AR FOCuS" in names and not find_spec("focus_cpt"):
+        print("AR FOCuS is left out: focus-cpt is not installed.\n")
+        names.remove("AR FOCuS")
 
     with ProcessPoolExecutor(options.workers) as pool:
-        detects = {name: partial(ours, name, arl) for name in options.only if name != "peers"}
-        if "peers" in options.only:
-            for name in PEERS:
-                detects[name] = partial(peer, name, tune(pool, name, arl, streams // 2))
+        detects = {name: partial(ours, name, arl) for name in names if name not in PEERS}
+        for name in (name for name in PEERS if name in names):
+            detects[name] = partial(peer, name, tune(pool, name, arl, streams // 2))
         print_row(["stream", *detects])
         print_row(["---"] * (1 + len(detects)))
         for noise in NOISES:
             cells = [
                 f"{ratio(pool, detect, noise, arl, streams):.2f}"
-                if noise in QUIET.get(name, NOISES if name not in PEERS else YARDSTICK)
+                if noise in QUIET.get(name, NOISES)
                 else ""
                 for name, detect in detects.items()
             ]
