@@ -7,7 +7,7 @@ from shiftwatch.offline.models.yardstick import YARDSTICK
 
 
 @pytest.mark.parametrize("power", [0, 0.6])
-def test_a_chance_alarm_finds_nothing(benchmarks, power):
+def test_a_chance_alarm_finds_nothing(power):
     from detector_table import beyond_chance
 
     rng = np.random.default_rng(21)
@@ -17,7 +17,7 @@ def test_a_chance_alarm_finds_nothing(benchmarks, power):
     assert found[[30, -1]] == pytest.approx([0, power], abs=0.02)
 
 
-def test_the_peers_whitening_works_and_does_not_look_ahead(benchmarks):
+def test_the_peers_whitening_works_and_does_not_look_ahead():
     from false_alarms import whitened
 
     series = YARDSTICK["ar.9"](np.random.default_rng(21), 5000)
