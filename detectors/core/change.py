@@ -43,6 +43,7 @@ class Review:
     `complete` says that a later change has ended the regime, so that waiting will add nothing.
     The rest is for shocks, episodes and stuck sensors: the first observation after the event, its
     most extreme value, and once in how many observations the series would do this by chance.
+    `quantity` is what `before` and `after` are of, for an episode: it may turn out to be a storm.
     """
 
     pvalue: float
@@ -53,6 +54,7 @@ class Review:
     ended_index: int | None = None
     peak: float | None = None
     return_period: float | None = None
+    quantity: str | None = None
 
 
 @dataclass(frozen=True)

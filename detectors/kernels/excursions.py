@@ -20,7 +20,9 @@ WIDTHS, MEMORY = np.array([1.6, 6.0, 20.0]), 2500.0
 #: A storm is measured over so many moves, less the largest: one alone is a shock.
 STORM_WIDTH = 5
 #: Energies, in ordinary variances, under which an episode is quiet; and how long it must be so.
-QUIET, CLOSING = np.array([1.0, 2.0]), np.array([3, 10])
+QUIET, CLOSING = np.array([1.0, 1.4]), np.array([3, 10])
+#: The rarity of a storm that keeps an episode in the level going.
+STORMY = 6.0
 #: What has lasted this long is the new ordinary.
 LONGEST = 150
 #: A peak is over once the energy has fallen to this share of it.
@@ -134,6 +136,8 @@ def step(state: Record, value: float) -> float:
         energy = size / state.reference
         if state.kind == LEVEL:
             energy = state.side * state.means[1] / np.sqrt(state.growth * state.variances[1])
+        if state.kind == LEVEL and energy < QUIET[LEVEL] and state.rarities[STORM] > STORMY:
+            state.kind, energy = STORM, np.inf  # the level has come back, but not to rest
         state.quiet_for = state.quiet_for + 1 if energy < QUIET[state.kind] else 0
         if state.age > LONGEST or (state.quiet_for >= CLOSING[state.kind] and rarity < 4):
             state.age = 0

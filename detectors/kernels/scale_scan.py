@@ -6,7 +6,7 @@ allowance; and for normal noise or rain the score is nearly the best there is. A
 then a change in the scores' mean, tested by its likelihood ratio at each of the candidate dates.
 
 Ranks cannot tell a deep calm from a mild one, nor a calm from the quiet years of a long regime. So
-each candidate also compares the sizes themselves with those just before it.
+each candidate also compares the moves themselves with those just before it.
 """
 
 import numpy as np
@@ -21,14 +21,14 @@ RANK_MEMORY = 700.0
 #: One spike must not pass for a change.
 LARGEST_SCORE = 7.0
 #: A few tiny moves in a row are commoner in real series than chance would have it.
-MIN_AGE, MIN_AGE_OF_FALL, MIN_REFERENCE = 3, 5, 12
+MIN_AGE, MIN_AGE_OF_FALL, MIN_AGE_OF_CALM, MIN_REFERENCE = 3, 7, 20, 12
 #: Clustering is measured by how well means of the scores, with these memories, predict the next.
 FAST, SLOW, CLUSTER_MEMORY = 4.0, 30.0, 2000.0
 #: Swings of volatility average out over about this many observations.
 SWING = 250.0
 #: A short history cannot rule out clustering: this over its length adds to the swings' variance.
 DOUBT = 3.0
-#: The memory of the sizes before a calm, and the variance of the logarithm of the ordinary falls.
+#: The memory of the moves before a calm, and the variance of the logarithm of the ordinary falls.
 RECENT, LULLS = 70.0, 0.05
 #: Puts the statistic on the scale of the other scans, and of thresholds saved in format 1.
 UNIT = 0.72
@@ -44,7 +44,7 @@ SCALE_SCAN = record(
     means=(FLOAT, 2),
     covariances=(FLOAT, 2),
     experience=FLOAT,
-    recent=FLOAT,  # the mean of the latest sizes
+    recent=FLOAT,  # the mean of the latest moves
     # By candidate: the observations and scores since it opened, and the clustering known then.
     age=(FLOAT, SLOTS),
     sums=(FLOAT, SLOTS),
@@ -117,13 +117,13 @@ def _swings(scan: Record, s: int) -> float:
 
 
 @part
-def step(scan: Record, size: float) -> tuple[float, float]:
-    """Take one size; give its score and the statistic."""
+def step(scan: Record, size: float, move: float) -> tuple[float, float]:
+    """Take the sizes of a surprise and of the move itself; give a score and the statistic."""
     value = score(scan, size)
     scan.seen += 1
     scan.regime += 1
     before = scan.recent
-    ordinary = min(size, 8 * before) if scan.regime > MIN_REFERENCE and before else size
+    ordinary = min(move, 8 * before) if scan.regime > MIN_REFERENCE and before else move
     scan.recent += (ordinary - before) / min(scan.regime, RECENT)
     if scan.regime <= MIN_REFERENCE:
         return value, 0.0
@@ -150,8 +150,8 @@ def step(scan: Record, size: float) -> tuple[float, float]:
             statistic = deviance / (1 + deviance * _swings(scan, s) / (shift * shift + 1e-300))
             if statistic > best:
                 best, scan.winner, scan.rises = statistic, s, total > age
-        scan.sizes[s] += size
-        if age >= MIN_AGE_OF_FALL and scan.sizes[s] < age * scan.before[s] / 2:
+        scan.sizes[s] += move
+        if age >= MIN_AGE_OF_CALM and scan.sizes[s] < age * scan.before[s] / 2:
             ratio = scan.sizes[s] / (age * scan.before[s]) + 1e-9
             deviance = 2 * age * (ratio - 1 - np.log(ratio))
             statistic = 1 / (1 / deviance + LULLS / np.log(ratio) ** 2)
@@ -166,7 +166,7 @@ def count_alarms(scans: Record, sizes: Floats, threshold: float) -> int:
     scan, alarms = scans[0], 0
     restart(scan)
     for size in sizes:
-        if step(scan, size)[1] > threshold:
+        if step(scan, size, 1.0)[1] > threshold:
             alarms += 1
             unlearn(scan)
             restart(scan)

@@ -19,14 +19,15 @@ from shiftwatch.offline.inputs import Floats
 _QUANTITIES = {LEVEL: "mean", STORM: "standard deviation"}
 #: The observations before a storm that say what is ordinary.
 _REFERENCE = 250
+_STORM_MARK = 1024.0
 
 
 @part
 def _extract(own: Record, row: Floats, features: Floats) -> float:
-    """The feature is the rarity while an episode is open, and negative otherwise."""
+    """The feature is the rarity while an episode is open, marked if it is a storm; else -1."""
     was_open = own.age > 0
     rarity = excursions.step(own, row[0])
-    features[0] = rarity if own.age else -1.0
+    features[0] = rarity + _STORM_MARK * own.kind if own.age else -1.0
     return 0.0 if was_open else rarity
 
 
@@ -111,21 +112,25 @@ class Episode(RarityDetector):
         rarities = window.features[window.span(first, first + LONGEST), 0]
         closed = np.flatnonzero(rarities < 0)
         length = int(closed[0]) if len(closed) else len(rarities)
-        rarity = float(rarities[:length].max(initial=change.statistic))
+        rarity = float((rarities[:length] % _STORM_MARK).max(initial=change.statistic))
+        has_turned = kind == LEVEL and bool((rarities[:length] >= _STORM_MARK).any())
+        kind = STORM if has_turned else kind
         end = first + length
         if len(closed):
             span = window.span(change.began_index, end)
             values = self._standardised(window.rows)[:, 0]
             excess = _excess(values, max(span.start, 2), span.stop, kind, alarm.sign)
             end = max(change.began_index + _likeliest_length(excess), first)
-        _, after, peak = self._sizes(window, change.began_index, end, kind, alarm.sign)
-        if (after - change.before) * alarm.sign <= 0:
-            after = change.after
+        before, after, peak = self._sizes(window, change.began_index, end, kind, alarm.sign)
+        if not has_turned:
+            before = change.before
+            after = after if (after - before) * alarm.sign > 0 else change.after
         return Review(
-            *(chance_of_one(rarity, first), change.before, after, window.end - first),
+            *(chance_of_one(rarity, first), before, after, window.end - first),
             complete=bool(len(closed)),
             ended_index=end if len(closed) else None,
             peak=peak,
+            quantity=_QUANTITIES[kind],
             return_period=self._return_period(position, rarity),
         )
 

@@ -3,12 +3,14 @@
 from typing import TYPE_CHECKING
 
 from shiftwatch import offline
-from shiftwatch.detectors.core.memory import Split
-from shiftwatch.detectors.core.scanning import ScanningDetector
+from shiftwatch.detectors.core.memory import Split, Window
+from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
+from shiftwatch.detectors.describe.dating import date_shift
 from shiftwatch.detectors.describe.levels import level
 from shiftwatch.detectors.kernels import narrow
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
+from shiftwatch.offline.baseline.moments import median
 from shiftwatch.offline.compiled import kernel, part
 from shiftwatch.offline.inputs import Floats
 
@@ -49,6 +51,14 @@ class MeanShift(ScanningDetector):
     _run = staticmethod(_run)
     _NARROW = narrow.OBSERVATION
     _STARTS_AFRESH = True
+
+    def _date(self, window: Window, regime: slice, lead: Lead) -> tuple[int, int, int]:
+        """A jump that is still being clipped is dated among the values as they came."""
+        features, values = window.features[regime, 0], self._standardised(window.rows[regime])[:, 0]
+        if features[-1] != values[-1]:
+            new = median(values[-3:])
+            features = values.clip(min(features.min(), new), max(features.max(), new))
+        return date_shift(features, lead.age, lead.sign)
 
     def _describe(self, split: Split, channel: int) -> tuple[str, float, float]:
         before, after = split.column()

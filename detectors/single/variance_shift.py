@@ -32,6 +32,7 @@ _OWN = record(
     surprise=SURPRISE,
     lattice=LATTICE,
     scan=SCALE_SCAN,
+    last=FLOAT,
     floor=FLOAT,
     on_floor=FLOAT,  # the share of the values
     count=FLOAT,
@@ -54,12 +55,12 @@ def _extract(own: Record, row: Floats, features: Floats) -> float:
     # Rounded values are spread over their step, or the drift of the centre would rank the ties.
     spread = value + own.lattice.step * (scale_scan.uniform(own.scan) - 0.5)
     error = surprise.step(own.surprise, spread)
+    move, own.last = abs(spread - own.last), spread
     if own.rests and value == own.floor:
         features[0] = 1.0  # a dry day says nothing of how hard it rains
         return 0.0
-    features[0], statistic = scale_scan.step(
-        own.scan, abs(spread - own.floor if own.rests else error)
-    )
+    size = abs(spread - own.floor if own.rests else error)
+    features[0], statistic = scale_scan.step(own.scan, size, 1.0 if own.rests else move)
     return statistic
 
 

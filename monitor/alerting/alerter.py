@@ -140,7 +140,7 @@ class Alerter:
         if claim.is_fact:
             end = None if review.ended_index is None else claim.offset + review.ended_index
             claim.follow(review, until, None if end is None else (end, self.history.time(end)))
-            if claim.kind not in ("shock", "stuck"):
+            if claim.is_episode:
                 self._measure(claim, review, self._scene(claim, end or until))
             return
         scene = self._scene(claim, until)
@@ -152,10 +152,12 @@ class Alerter:
     def _measure(self, claim: Claim, review: Review, scene: Scene) -> None:
         """Later numbers are fairer, but an alert never turns round."""
         old = claim.measure
-        new = scene.measure(claim.kind, claim.change.quantity, review.before, review.after)
+        quantity = review.quantity or claim.change.quantity
+        kind = _episode_kind(quantity) if claim.is_episode else claim.kind
+        new = scene.measure(kind, quantity, review.before, review.after)
         is_alike = (new.after > new.before) == (old.after > old.before)
-        if is_alike or claim.kind == "other" or new.name != old.name:
-            claim.measure = new
+        if is_alike or kind == "other" or kind != claim.kind or new.name != old.name:
+            claim.kind, claim.measure = kind, new
 
     def _close(self, claim: Claim, now: int) -> None:
         """Its detector can say no more."""
@@ -279,13 +281,19 @@ class Alerter:
 
 def _kind(detector: object, change: Change) -> Kind:
     if isinstance(detector, Episode):
-        return "level" if change.quantity == "mean" else "storm"
+        return _episode_kind(change.quantity)
     if isinstance(detector, Shock | Stuck):
         return "shock" if isinstance(detector, Shock) else "stuck"
     return "season" if isinstance(detector, SeasonShift) else BREAKS.get(change.quantity, "other")
 
 
+def _episode_kind(quantity: str) -> Kind:
+    return "level" if quantity == "mean" else "storm"
+
+
 def _is_same(claim: Claim, other: Claim) -> bool:
+    if claim.is_episode and other.is_episode:
+        return claim.detector == other.detector and claim.began_with(other)
     if claim.kind != other.kind or (claim.kind == "other" and claim.detector != other.detector):
         return False
     if claim.kind == "shock":

@@ -148,7 +148,7 @@ class Claim:
     def explains(self, fact: "Claim") -> bool:
         """Whether something like this fact is to be expected, given this break."""
         if self.kind == "spread":
-            spread = fact.sizes[1] / 2 if fact.kind == "storm" else abs(fact.shift) / 4.5
+            spread = fact.sizes[1] / 2.5 if fact.kind == "storm" else abs(fact.shift) / 4.5
             return self.shift > 0 and spread <= self.sizes[1]
         if self.kind != "shift" or self.change.quantity not in ("mean", "level"):
             return fact.kind != "shock" or fact.alarm_index <= self.alarm_index

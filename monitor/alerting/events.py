@@ -49,14 +49,11 @@ class Event:
         if not facts:
             return breaks[0]
         episodes = [claim for claim in facts if claim.is_episode]
-        # An episode that ends as the series goes on in its new way has only been got used to.
-        has_passed = any(c.ended and c.length < LONGEST - BRIEF for c in episodes) and not any(
-            c.verdict == "upheld" and c.kind == "shift" and self.undone is None for c in breaks
-        )
         is_young = any(not c.ended and c.length < BRIEF for c in episodes)
-        for claim in breaks if not has_passed else ():
+        for claim in breaks:
             is_ready = claim is self.claims[0] or (claim.verdict == "upheld" and not is_young)
-            if is_ready and all(map(claim.explains, self._opening(facts))):
+            is_fit = is_ready and all(map(claim.explains, self._opening(facts)))
+            if is_fit and not self._has_passed(claim, episodes):
                 return claim
         return _telling(facts)
 
@@ -113,6 +110,13 @@ class Event:
             return is_back and 0 < lasted <= (_DYING_DOWN if has_facts else BRIEF)
         is_back = abs(now - before) < abs(after - before) / 2 and claim.shift * (after - before) < 0
         return is_back and 0 < lasted <= (2 * BRIEF if self.lead.is_episode else BRIEF)
+
+    def _has_passed(self, claim: Claim, episodes: list[Claim]) -> bool:
+        """Whether what the break claims has turned out to be an episode, now over."""
+        if claim.kind == "shift" and claim.verdict == "upheld" and self.undone is None:
+            return False  # its own detector is the better judge of a return
+        kinds = ("storm",) if claim.kind == "spread" else ("storm", "level")
+        return any(c.kind in kinds and c.ended and c.length < LONGEST - BRIEF for c in episodes)
 
     def _opening(self, facts: list[Claim]) -> list[Claim]:
         """What the alert would lose if a break took its place."""

@@ -131,7 +131,8 @@ class Seasons:
     ) -> None:
         """Roots of the sizes of the surprises are nearly normal, whatever the noise."""
         known = {shape.name for shape in self.spreads}
-        if not self.expected or not (known or search) or not np.ptp(departures):
+        is_noisy = np.ptp(departures) > 1e-11 * abs(departures[0])
+        if not self.expected or not (known or search) or not is_noisy:
             return
         centred = (departures - median(departures)) / np.ptp(departures)
         roots = np.sqrt(np.abs(centred[1:] - max(lag_one(centred), 0) * centred[:-1]))

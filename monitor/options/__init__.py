@@ -53,9 +53,10 @@ class Watching(TypedDict, total=False):
         Option(
             defaults.DETECT,
             "NAMES",
-            "What to watch, separated by commas: auto, mean, variance, shock, self-normalized, "
-            "sequential, jump, distribution, autocovariance, trend, persistence; and with "
-            "--regressors, regression, correlation, coefficient, curve. test:METHOD runs an "
+            "What to watch, separated by commas: auto, mean, variance, shock, episode, stuck, "
+            "season, self-normalized, sequential, jump, distribution, autocovariance, trend, "
+            "persistence; and with --regressors, regression, correlation, coefficient, curve. "
+            "auto chooses for the kind of series. test:METHOD runs an "
             "offline test live, such as test:robust-cusum.",
             in_toml=str | list[str | dict[str, Any]],
         ),

@@ -16,9 +16,9 @@ Motion = Literal["steady", "wandering", "stepwise", "intermittent"]
 
 FEWEST = 24
 #: Each pair is the level for taking on a property, and the laxer one for keeping it.
-_WANDERS_FROM = (0.33, 0.16)
-#: A short walk easily passes for steady, so a short series is given less benefit of the doubt.
-_SHORT, _SHORT_WANDERS_FROM = 200, (0.23, 0.14)
+#: The longer the series, the more it takes to overturn what is known.
+_WANDERS_FROM = {2000: (0.36, 0.1), 200: (0.33, 0.21), 0: (0.23, 0.21)}
+_SHORT = 200
 _LOGS_FROM = (0.06, 0.02)
 _ON_FLOOR_FROM = (0.25, 0.1)
 _MOVES_UNDER = (0.04, 0.1)
@@ -94,7 +94,7 @@ def recognise(
     growth = hurst(scaled if cycles is None else scaled - cycles)
 
     odds = clues.price_odds if clues and is_positive and cycles is None else -np.inf
-    levels = _SHORT_WANDERS_FROM if len(values) < _SHORT or not known else _WANDERS_FROM
+    levels = next(pair for n, pair in _WANDERS_FROM.items() if len(values) * bool(known) >= n)
     needed_growth = levels[was.motion == "wandering"]
     if odds > 4:  # named as a price, which is a walk until it is shown not to be
         needed_growth -= 0.1

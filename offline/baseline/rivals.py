@@ -74,7 +74,7 @@ class Rivals:
         year = CALENDAR["yearly"]
         harmonics = np.arange(1, 3 if self._span > 0.75 * year else 2)
         angles = np.outer(self._times, 2 * np.pi / year * harmonics)
-        design = np.column_stack([self._known[:, 0], np.cos(angles), np.sin(angles)])
+        design = np.column_stack([self._known, np.cos(angles), np.sin(angles)])
         return Account(self._values - design @ np.linalg.lstsq(design, self._values)[0])
 
     def _best(self, terms: Floats) -> tuple[Floats, Floats, int]:

@@ -6,9 +6,10 @@ import numpy as np
 
 from shiftwatch.offline.baseline.moments import median
 from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.single_step import step_gains
 
-#: Moves are compared over two lags: an eighth of the series, and a sixty-fourth of that.
-_LONG_SHARE, _SHORTEST_LONG, _LAG_RATIO = 8, 6, 64
+#: Moves are compared over two lags: an eighth of the series, and a thirty-second of that.
+_LONG_SHARE, _SHORTEST_LONG, _LAG_RATIO = 8, 6, 32
 #: A move of so many robust deviations is a jump. Few enough of them are events, and not the noise.
 _JUMP_DEVIATIONS = 5.0
 
@@ -25,10 +26,11 @@ def hurst(values: Floats) -> float:
     smooth = without_jumps(values)
     long = max(len(values) // _LONG_SHARE, _SHORTEST_LONG)
     short = max(long // _LAG_RATIO, 1)
-    sizes = [_sizes(smooth[lag:] - smooth[:-lag]) for lag in (short, long)]
-    # The largest quarter is left out, unless most moves are alike, as they are in whole ticks.
-    is_lumpy = sizes[0][len(sizes[0]) // 2] <= 1e-9 * sizes[0][-1]
-    near, far = (float(s[: len(s) if is_lumpy else 3 * len(s) // 4].mean()) for s in sizes)
+    centred = smooth - smooth.mean()
+    split = int(step_gains(centred).argmax()) + 1
+    levelled = np.concatenate([part - part.mean() for part in np.split(centred, [split])])
+    # A shift too small to be a jump is taken out too, if that leaves the series smoother.
+    near, far = min((_typical(series, short, long) for series in (smooth, levelled)), key=math.prod)
     if near <= 1e-9 * np.ptp(values):  # no noise at all: a line, or steps between constants
         return 1.0 if np.ptp(smooth) > 1e-9 * np.ptp(values) else 0.0
     return math.log(max(far / near, 1e-3)) / math.log(long / short)
@@ -48,5 +50,10 @@ def without_jumps(values: Floats) -> Floats:
     return np.concatenate([[0.0], np.where(is_jump, usual, steps).cumsum()])
 
 
-def _sizes(moves: Floats) -> Floats:
-    return np.sort(np.abs(moves - median(moves)))
+def _typical(values: Floats, short: int, long: int) -> tuple[float, float]:
+    """The largest quarter of the moves is left out, unless most are alike, as in whole ticks."""
+    moves = (values[lag:] - values[:-lag] for lag in (short, long))
+    sizes = [np.sort(np.abs(each - median(each))) for each in moves]
+    is_lumpy = sizes[0][len(sizes[0]) // 2] <= 1e-9 * sizes[0][-1]
+    near, far = (float(s[: len(s) if is_lumpy else 3 * len(s) // 4].mean()) for s in sizes)
+    return near, far
