@@ -14,7 +14,7 @@ from shiftwatch.detectors.live.live_test import LiveTest
 from shiftwatch.detectors.live.methods import METHODS
 from shiftwatch.detectors.single.autocovariance_shift import AutocovarianceShift
 from shiftwatch.detectors.single.distribution_shift import DistributionShift
-from shiftwatch.detectors.single.episode import Episode, LevelEpisode
+from shiftwatch.detectors.single.episode import Episode
 from shiftwatch.detectors.single.mean_jump import MeanJump
 from shiftwatch.detectors.single.mean_shift import MeanShift
 from shiftwatch.detectors.single.persistence_shift import PersistenceShift
@@ -47,8 +47,7 @@ DETECTORS: dict[str, type[Detector]] = {
 }
 #: What `load` can make, by the name of its class.
 CLASSES: dict[str, type[Detector]] = {
-    kind.__name__: kind
-    for kind in (*DETECTORS.values(), LiveTest, ClockedSeasonShift, LevelEpisode)
+    kind.__name__: kind for kind in (*DETECTORS.values(), LiveTest, ClockedSeasonShift)
 }
 
 

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 #: No history supports a longer return period than this many observations.
 LONGEST_RETURN_PERIOD = 1e12
-#: Of a threshold: a rate half as high again.
-_BY_CHANCE = 0.4
+#: Of a threshold: twice the rate.
+_BY_CHANCE = 0.7
 #: Events beyond this rarity are all alike to the model, and ones so close are the same.
 _AS_GOOD_AS_ANY, _AFTERSHOCKS = 12.0, 10
 
@@ -48,8 +48,7 @@ class RarityDetector(Detector):
     def recalibrate(self) -> None:
         super().recalibrate()
         # As it can only rise, the bootstrap's own noise would raise it on average.
-        if self.threshold < self._starting_threshold() + _BY_CHANCE:
-            self.threshold = self._starting_threshold()
+        self.threshold = max(self.threshold - _BY_CHANCE, self._starting_threshold())
 
     def _table(self) -> tables.Table:
         return tables.LOG_PROBABILITY
@@ -133,7 +132,7 @@ class RarityDetector(Detector):
         return lambda n: model.draw(n, rng)
 
     def _test(self, rows: Floats) -> "Result":
-        return largest_rarity(self._METHOD, type(self)(seed=self.seed), rows)
+        return largest_rarity(self._METHOD, self.clone(), rows)
 
 
 def largest_rarity(method: str, fresh: Detector, rows: Floats) -> "Result":

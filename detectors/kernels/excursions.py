@@ -27,17 +27,19 @@ STORMY = 6.0
 LONGEST = 150
 #: A peak is over once the energy has fallen to this share of it.
 FALL = 0.3
-#: A level's peaks are too few to show that their tail is light, but its surprises are many. The
+#: A level's peaks are too few to show that they are normal, but its surprises are many. The
 #: log-odds on it rise by so much for each unit by which their kurtosis is under this.
-LIGHTNESS, HEAVY = 2.5, 4.2
+NORMALITY, HEAVY = 4.5, 4.6
+#: Without its largest move, a storm's size has twice the degrees of freedom that the moves have.
+TOO_HEAVY_FOR_STORMS = 4
 #: Observations before it is known what is ordinary.
-FEWEST = 48
+FEWEST = 32
 
 EXCURSIONS = record(
     ordinary=ORDINARY,
     level_tail=TAIL,
     storm_tail=TAIL,
-    storms=INT,  # whether they are watched as well as the level
+    costs=(FLOAT, 2),  # by measure, minus the logarithm of its share of the budget
     count=FLOAT,
     centre=FLOAT,
     means=(FLOAT, len(WIDTHS)),  # of the departures from the centre
@@ -65,7 +67,7 @@ EXCURSIONS = record(
 @kernel
 def prime(state: Record, first: Floats) -> None:
     ordinary.prime(state.ordinary, first)
-    state.kurtosis = 4.0
+    state.kurtosis, state.storm_tail.ruled_out = 4.0, TOO_HEAVY_FOR_STORMS
     state.centre, state.count = state.ordinary.surprise.centre, 8.0
     state.usual, spread = state.ordinary.slow, 0.0
     for value in first:
@@ -84,8 +86,8 @@ def _level_energy(state: Record, value: float) -> float:
     state.usual += (lately - state.usual) / state.count
     state.growth = min(max(lately / state.usual, 1.0), 3 * lately / state.usual)
     square = min(ordinary.square(state.ordinary, 0) / ordinary.variance(state.ordinary, 0), 25.0)
-    state.kurtosis += (square * square - state.kurtosis) / (state.count + 50)
-    state.level_tail.lightness = LIGHTNESS * max(HEAVY - state.kurtosis, -0.8)
+    state.kurtosis += (square * square - state.kurtosis) / (state.count + 25)
+    state.level_tail.rice = NORMALITY * (HEAVY - state.kurtosis)
     # An absurd value is the most extreme there is, and yet is out of the means within a few steps.
     limit = 12 * np.sqrt(state.growth * state.variances[0] * (2 * WIDTHS[0] - 1) + step**2)
     departure = min(max(state.departure, -limit), limit)
@@ -108,7 +110,7 @@ def _level_energy(state: Record, value: float) -> float:
 
 @part
 def _judge(state: Record, own_tail: Record, kind: int, energy: float) -> None:
-    state.rarities[kind] = tail.rarity(own_tail, energy) - np.log(2) * state.storms  # shares
+    state.rarities[kind] = tail.rarity(own_tail, energy) - state.costs[kind]
     peak = state.peaks[kind]
     if peak > 0 and energy < FALL * peak:
         tail.count(own_tail, peak)
@@ -127,8 +129,7 @@ def step(state: Record, value: float) -> float:
     ordinary.step(moves, value)
     _, second, rest = ordinary.largest_two(moves, 0, STORM_WIDTH - 1)
     size = (second + rest) / (STORM_WIDTH - 1)
-    if state.storms:
-        _judge(state, state.storm_tail, STORM, size / ordinary.variance(moves, STORM_WIDTH - 1))
+    _judge(state, state.storm_tail, STORM, size / ordinary.variance(moves, STORM_WIDTH - 1))
     _judge(state, state.level_tail, LEVEL, _level_energy(state, value))
     rarity = max(state.rarities[LEVEL], state.rarities[STORM], 0.0)
     if state.age:

@@ -12,7 +12,7 @@ from shiftwatch.detectors.kernels.surprise import SURPRISE
 from shiftwatch.offline.compiled import kernel, part
 from shiftwatch.offline.inputs import Floats
 
-MEMORY, SHORT_MEMORY, CLIP = 200.0, 24.0, 5.0
+MEMORY, SHORT_MEMORY, CLIP = 140.0, 24.0, 5.0
 #: The slow variance is at most this multiple of the recent one, so a long calm becomes ordinary.
 STALE = 6.0
 RECENT = 8

@@ -9,7 +9,7 @@ large, not by their size: a history that holds real crises must not teach the mo
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from shiftwatch.detectors.kernels.records import FLOAT, Record, record
+from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, record
 from shiftwatch.offline.compiled import kernel, part
 
 PER_OCTAVE, BINS, LOWEST = 4, 72, 0.25
@@ -33,13 +33,16 @@ _LOG_SURVIVALS = np.log(SURVIVALS)
 _LOG_BINS = np.log(SURVIVALS[:, :-FINER] - SURVIVALS[:, FINER:] + 1e-300)
 #: How far, as a logarithm, the share beyond the anchor may be from what a tail implies.
 _SHARE_SLACK = 0.6
+#: By Rice's law, a normal process's squared peaks are exponential, with a scale that is known.
+_EXPONENTIAL, _RICE_SCALE, _RICE_SLACK = 1, 2.0, 0.08
 #: A tail that is heavier than any shape still shows in the counts, which bound the rarity: what
 #: has happened more than a few times is at most this much rarer than it has been.
 BOUND, FEW = 2.5, 2.5
 LONGEST_PAUSE = 500.0
 
 TAIL = record(
-    lightness=FLOAT,  # further log-odds on the tails that are no heavier than the normal's
+    rice=FLOAT,  # the log-odds on Rice's law; 0 if these are no peaks
+    ruled_out=INT,  # so many of the heaviest tails
     observations=FLOAT,
     values=FLOAT,  # how many were counted, which for peaks is fewer than the observations
     counts=(FLOAT, BINS),
@@ -98,13 +101,15 @@ def fit(tail: Record) -> None:
     while top < BINS - 1 and beyond[top + 1] > max(EXTREME_SHARE * size, 1.0):
         top += 1
 
-    fitness = np.empty((len(SURVIVALS), SCALES))
+    fitness = np.empty((len(SURVIVALS) - tail.ruled_out, SCALES))
     share, best = np.log(size / tail.values), -np.inf
-    for k in range(len(SURVIVALS)):
+    for k in range(len(fitness)):
         for s in range(SCALES):
             start = _LOG_SURVIVALS[k, s]
             total = _LOG_PRIORS[k] - 0.5 * ((start - share) / _SHARE_SLACK) ** 2
-            total += tail.lightness * (k < len(SURVIVALS) - len(DEGREES))
+            if k == _EXPONENTIAL and tail.rice > 0:
+                off = np.log(EDGES[anchor] / _GRID[s] / _RICE_SCALE) / _RICE_SLACK
+                total = max(total, _LOG_PRIORS[k] + tail.rice - 0.5 * off**2)
             if total > -12:
                 for b in range(anchor, top):
                     total += tail.counts[b] * _LOG_BINS[k, s + FINER * (b - anchor)]
@@ -113,7 +118,7 @@ def fit(tail: Record) -> None:
                 total = -np.inf
             fitness[k, s], best = total, max(best, total)
     chances, weights = np.zeros(BINS + 1), 1e-300
-    for k in range(len(SURVIVALS)):
+    for k in range(len(fitness)):
         for s in range(SCALES):
             if fitness[k, s] > best - 16:
                 weight = np.exp(fitness[k, s] - best)

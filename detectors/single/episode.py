@@ -14,7 +14,7 @@ from shiftwatch.detectors.kernels.excursions import EXCURSIONS, LEVEL, LONGEST, 
 from shiftwatch.detectors.kernels.records import Bytes, Record
 from shiftwatch.offline.baseline.moments import lag_one, median
 from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.inputs import Floats, require_between
 
 _QUANTITIES = {LEVEL: "mean", STORM: "standard deviation"}
 #: The observations before a storm that say what is ordinary.
@@ -52,6 +52,7 @@ class Episode(RarityDetector):
     That is a heat wave, a flood or a volatility storm: one to a few dozen observations, judged by
     the series' own peaks over thousands. It alarms once, and `review` then tells how it went and
     when it ended. `before` is the ordinary mean or standard deviation, and `after` the episode's.
+    `storms` is the share of the budget that goes to storms, and the rest goes to the level.
 
     Examples
     --------
@@ -67,18 +68,29 @@ class Episode(RarityDetector):
     _run = staticmethod(_run)
     _NARROW = narrow.SIZE
     _STARTS_AFRESH = True
-    _STORMS: ClassVar[bool] = True
     _METHOD = "Test for a rare episode, by the series' own peaks"
     _TAILS: ClassVar = {
-        "level_tail": (100.0, 8.0, 2.2, 0.05),
-        "storm_tail": (200.0, 12.0, 1.0, 0.25),
+        "level_tail": (60.0, 4.0, 2.1, 0.08),
+        "storm_tail": (100.0, 7.0, 0.9, 0.2),
     }
+
+    def __init__(
+        self,
+        arl: float = 2000,
+        *,
+        storms: float = 0.5,
+        seed: int = 0,
+        recalibrate_every: int | None = None,
+    ) -> None:
+        require_between("storms", storms, 0, 1, closed=True)
+        self.storms = storms
+        super().__init__(arl, seed=seed, recalibrate_every=recalibrate_every)
 
     def _layout(self, columns: int) -> tuple[int, int]:
         return 1, 0
 
     def _prime_own(self, own: Any, first: Floats) -> None:
-        own["storms"] = self._STORMS
+        own["costs"] = -np.log(np.array([1 - self.storms, self.storms]) + 1e-200)
         excursions.prime(own, first)
 
     def _count_alarms(self, owns: Any, values: Floats, threshold: float) -> int:
@@ -149,12 +161,6 @@ class Episode(RarityDetector):
         before = sizes[: len(old) - 1]
         before = np.minimum(before, 5 * (np.sort(before)[-1 - len(before) // 50] or np.inf))
         return _root_mean_square(before), _root_mean_square(sizes[len(old) - 1 :]), peak
-
-
-class LevelEpisode(Episode):
-    """For a series whose storms another `Episode` watches, in its differences."""
-
-    _STORMS = False
 
 
 def _surprises(values: Floats, known: int) -> Floats:

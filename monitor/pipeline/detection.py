@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors import Change, Detector, Review, catalogue
+from shiftwatch.detectors import Change, Detector, Episode, Review, catalogue
 from shiftwatch.detectors.core.detector import LONGEST_ARL
 from shiftwatch.detectors.core.regression import RegressionDetector
-from shiftwatch.detectors.single.episode import LevelEpisode
 from shiftwatch.detectors.single.season_shift import ClockedSeasonShift
 from shiftwatch.monitor.baseline.baseline import Baseline, Prepared
 from shiftwatch.monitor.settings import Settings
@@ -18,12 +17,12 @@ LEVEL_EPISODE = "level episode"
 #: Under "auto", each detector's share of the budget, by the kind of series. A price's mean return
 #: deserves little. The shares add up to more than 1, since one event often trips several.
 _SHARES = {
-    "steady": {"mean": 0.45, "variance": 0.25, "shock": 0.2, "episode": 0.45},
-    "trending": {"trend": 0.35, "variance": 0.2, "shock": 0.2, "episode": 0.5},
-    "wandering": {"mean": 0.15, "variance": 0.2, "shock": 0.6, "episode": 0.45},
-    "bounded": {"mean": 0.15, "variance": 0.1, "shock": 0.3, "episode": 0.2, LEVEL_EPISODE: 0.6},
-    "return": {"mean": 0.1, "variance": 0.15, "shock": 0.55, "episode": 0.45},
-    "price": {"mean": 0.03, "variance": 0.15, "shock": 0.7, "episode": 0.45},
+    "steady": {"mean": 0.42, "variance": 0.13, "shock": 0.33, "episode": 0.45},
+    "trending": {"trend": 0.45, "variance": 0.1, "shock": 0.2, "episode": 0.5},
+    "wandering": {"mean": 0.15, "variance": 0.2, "shock": 0.55, "episode": 0.45},
+    "bounded": {"mean": 0.1, "variance": 0.05, "shock": 0.55, "episode": 0.1, LEVEL_EPISODE: 0.5},
+    "return": {"mean": 0.08, "variance": 0.15, "shock": 0.55, "episode": 0.55},
+    "price": {"mean": 0.03, "variance": 0.15, "shock": 0.55, "episode": 0.6},
 }
 #: In a named list. What is worth an alert of these kinds is far beyond any threshold.
 _WEIGHTS = {"auto": 2.5, "shock": 0.5, "stuck": 0.05, "season": 0.05}
@@ -56,9 +55,10 @@ class Detection:
                 period = max(cycle.period / baseline.first.cadence, 2)
                 detectors[name] = ClockedSeasonShift(own_arl, period=period, seed=settings.seed)
             elif name == LEVEL_EPISODE:
-                detectors[name] = LevelEpisode(own_arl, seed=settings.seed)
+                detectors[name] = Episode(own_arl, storms=0, seed=settings.seed)
             else:
-                options = tuning.get(name, {})
+                suited = {"storms": _storm_share(baseline)} if name == "episode" else {}
+                options = suited | tuning.get(name, {})
                 detectors[name] = catalogue.make(name, own_arl, settings.seed, **options)
         return cls(detectors, offset)
 
@@ -104,6 +104,11 @@ def is_evened(name: str, baseline: Baseline) -> bool:
         spreads = baseline.first.seasons.spreads
         return any(shape.name != "yearly" for shape in spreads)
     return name not in (*_OF_THE_MEAN, LEVEL_EPISODE)
+
+
+def _storm_share(baseline: Baseline) -> float:
+    """In moves the news is mostly their size, and in levels how far they have gone."""
+    return 0.75 if baseline.first.takes_steps or baseline.first.nature.is_return else 0.15
 
 
 def _automatic(baseline: Baseline) -> dict[str, float]:
