@@ -32,9 +32,10 @@ FIELDS = (
 )
 #: Return periods, in observations, from which an alert is notable, rare and extreme.
 _RARITIES = (1e4, 1e5, 1e6)
-#: Beyond these, in observations and in years, no history says how rare something is.
-_LONGEST_TOLD, _LONGEST_TOLD_IN_YEARS = 1e6, 500
-_FACTS = ("shock", "episode", "stuck")
+#: Nothing says how rare an event is beyond so many observations, or so many times the history.
+_LONGEST_TOLD, _BEYOND_HISTORY = 1e6, 20
+#: These detectors tell what has happened, and make no claim for later data to try.
+FACTS = ("shock", "episode", "stuck")
 _IN_THE_INPUTS_UNITS = ("mean", "variance", "shock", "episode", "season", "trend", "jump")
 
 
@@ -142,7 +143,7 @@ def importance(alert: Alert) -> int:
 
 def is_new_regime(alert: Alert) -> bool:
     """Whether it is a confirmed break that still lasts."""
-    return alert.status == "confirmed" and alert.detector not in _FACTS and alert._ended is None
+    return alert.status == "confirmed" and alert.detector not in FACTS and alert._ended is None
 
 
 def phrases(alert: Alert) -> tuple[str, str, str, str, str]:
@@ -154,8 +155,8 @@ def phrases(alert: Alert) -> tuple[str, str, str, str, str]:
     if alert._ended is not None and alert.detector != "shock":
         start += f", ended {alert._axis.label(alert._ended)}"
     status: str = alert.status
-    if alert.detector in _FACTS and alert.return_period and alert.status == "confirmed":
-        status += f", {_seldom(alert.return_period, alert._seconds_each)}"
+    if alert.detector in FACTS and alert.return_period and alert.status == "confirmed":
+        status += f", {_seldom(alert.return_period, alert)}"
     elif alert.pvalue is not None:
         status += " (p < 0.001)" if alert.pvalue < 0.001 else f" (p = {alert.pvalue:.2g})"
     what = "stuck" if alert.detector == "stuck" else f"{alert.detector} {alert.direction}"
@@ -194,14 +195,12 @@ def _change(alert: Alert) -> str:
     return f"{change}, peak {peak}"
 
 
-def _seldom(period: float, seconds_each: float | None) -> str:
-    words = "about" if period < _LONGEST_TOLD else "less than"
-    period = min(period, _LONGEST_TOLD)
-    if seconds_each is None:
+def _seldom(period: float, alert: Alert) -> str:
+    longest = min(_LONGEST_TOLD, _BEYOND_HISTORY * max(alert.detected_index, 50))
+    words, period = "about" if period < longest else "less than", min(period, longest)
+    if alert._seconds_each is None:
         return f"{words} once in {float(f'{period:.2g}'):,.0f} observations"
-    if period * seconds_each > _LONGEST_TOLD_IN_YEARS * durations.YEAR:
-        return f"less than once in {_LONGEST_TOLD_IN_YEARS:,} years"
-    return f"{words} once in {durations.in_words(period * seconds_each, 2)}"
+    return f"{words} once in {durations.in_words(period * alert._seconds_each, 2)}"
 
 
 def _numbers(before: float, after: float, *, percent: bool) -> tuple[str, str]:

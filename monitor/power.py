@@ -9,6 +9,7 @@ from scipy.special import gammaincinv
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors.describe.levels import despike, deviation
+from shiftwatch.monitor.alert import FACTS
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
@@ -23,12 +24,20 @@ HORIZON = 1000
 _STREAM_LENGTH = 10_000
 _EXPECTED_ALERTS, _MOST_STREAMS = 60, 40
 TRIALS = 60
+#: The lengths of the episode in the level, of the storm and of the run of equal values.
+BRIEF = 20
 
-#: By kind and size: the change, applied to noise with standard deviation 1.
+#: The replicates are of a stream's moves, but get the detectors that the stream itself has.
+_KINDS = {"log-return": "price", "diff": "wandering"}
+
+#: By kind and size: what becomes of noise with standard deviation 1, as far as it is watched.
 _CHANGES: dict[tuple[str, float], Callable[[Floats, float], Floats]] = {
     **{("mean", size): np.add for size in (0.25, 0.5, 1.0, 2.0, 4.0)},
     **{("variance", size): np.multiply for size in (0.5, 1.5, 2.0, 4.0)},
-    ("shock", 10.0): lambda noise, size: np.concatenate([[size], noise[1:]]),
+    ("shock", 10.0): lambda noise, size: np.array([size]),
+    ("episode", 2.0): lambda noise, size: noise[:BRIEF] + size,
+    ("storm", 4.0): lambda noise, size: noise[:BRIEF] * size,
+    ("stuck", BRIEF): lambda noise, size: np.full(BRIEF, noise[0]),
 }
 
 
@@ -80,6 +89,7 @@ def measure(
         settings,
         transform="none",
         season="none",
+        tuning=settings.tuning | {"auto": {"kind": _KINDS.get(stream.traces[-1].transform)}},
         false_alarm=str(round(stream.arl)),
         recalibrate="auto" if settings.schedule.is_timed else settings.recalibrate,
     )
@@ -105,10 +115,8 @@ def measure(
         learned = Pipeline(name, TimeAxis(), plain)
         alerts(learned, before)
         state = saving.dump(learned)
-        for row, ((kind, size), change) in enumerate(_CHANGES.items()):
-            found = alerts(
-                saving.load(state), change(after, size)[: 1 if kind == "shock" else None]
-            )
+        for row, ((_, size), change) in enumerate(_CHANGES.items()):
+            found = alerts(saving.load(state), change(after, size))
             delays[row, trial] = min(found, default=np.inf) + 1
         progress(0.5 / TRIALS)
     medians = np.sort(delays, axis=1)[:, TRIALS // 2]
@@ -129,7 +137,7 @@ def _noise(name: str, stream: StreamRun) -> tuple[Floats, float]:
     confirmed = [alert for alert in stream.alerts.values() if alert.status == "confirmed"]
     series[[alert.began_index for alert in confirmed if alert.detector == "shock"]] = np.nan
     start = max(stream.observations - _MOST, 0)
-    starts = {a.began_index for a in confirmed if a.detector != "shock" and a.began_index > start}
+    starts = {a.began_index for a in confirmed if a.detector not in FACTS and a.began_index > start}
     regimes = [series[a:b] for a, b in pairwise([start, *sorted(starts), stream.observations])]
     regimes = [despike(r[np.isfinite(r)]) for r in regimes if np.isfinite(r).sum() > 8]
     regimes = [regime for regime in regimes if deviation(regime)]

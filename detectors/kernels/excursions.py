@@ -31,6 +31,7 @@ FALL = 0.3
 #: log-odds on it rise by so much for each unit by which their kurtosis is under this.
 NORMALITY, HEAVY = 4.5, 4.6
 #: Without its largest move, a storm's size has twice the degrees of freedom that the moves have.
+#: More tails still are ruled out where the surprises are plainly normal.
 TOO_HEAVY_FOR_STORMS = 4
 #: Observations before it is known what is ordinary.
 FEWEST = 32
@@ -52,6 +53,7 @@ EXCURSIONS = record(
     # The departures since the slowest mean last changed sides: their number and their sum.
     run=FLOAT,
     run_total=FLOAT,
+    earlier=(FLOAT, len(WIDTHS) + 1),  # `variances` and `usual` when they began
     # By measure: the peak under way (negative while the last one is still falling), its rarity.
     peaks=(FLOAT, 2),
     rarities=(FLOAT, 2),
@@ -67,13 +69,14 @@ EXCURSIONS = record(
 @kernel
 def prime(state: Record, first: Floats) -> None:
     ordinary.prime(state.ordinary, first)
-    state.kurtosis, state.storm_tail.ruled_out = 4.0, TOO_HEAVY_FOR_STORMS
+    state.kurtosis = 4.0
     state.centre, state.count = state.ordinary.surprise.centre, 8.0
     state.usual, spread = state.ordinary.slow, 0.0
     for value in first:
         spread += min((value - state.centre) ** 2, 100 * state.ordinary.slow) / len(first)
     for k in range(len(WIDTHS)):
         state.variances[k] = spread / np.sqrt(2 * WIDTHS[k] - 1) + TINY
+    _begin_run(state)
 
 
 @part
@@ -88,6 +91,8 @@ def _level_energy(state: Record, value: float) -> float:
     square = min(ordinary.square(state.ordinary, 0) / ordinary.variance(state.ordinary, 0), 25.0)
     state.kurtosis += (square * square - state.kurtosis) / (state.count + 25)
     state.level_tail.rice = NORMALITY * (HEAVY - state.kurtosis)
+    lighter = min(max(int(6 * (3.9 - state.kurtosis)), 0), 4)
+    state.storm_tail.ruled_out = TOO_HEAVY_FOR_STORMS + lighter
     # An absurd value is the most extreme there is, and yet is out of the means within a few steps.
     limit = 12 * np.sqrt(state.growth * state.variances[0] * (2 * WIDTHS[0] - 1) + step**2)
     departure = min(max(state.departure, -limit), limit)
@@ -101,10 +106,10 @@ def _level_energy(state: Record, value: float) -> float:
         state.variances[k] += (min(square, 12 * variance) + TINY - state.variances[k]) / state.count
     state.centre += min(max(departure, -limit / 3), limit / 3) / state.count
     if state.means[2] * state.run_total < 0:
-        state.run = state.run_total = 0.0
+        _begin_run(state)
     state.run, state.run_total = state.run + 1, state.run_total + departure
     if state.run >= LONGEST:
-        _settle(state, value)
+        _settle(state)
     return energy
 
 
@@ -145,22 +150,32 @@ def step(state: Record, value: float) -> float:
     return float(rarity)
 
 
+@part
+def _begin_run(state: Record) -> None:
+    state.run, state.run_total, state.earlier[-1] = 0.0, 0.0, state.usual
+    for k in range(len(WIDTHS)):
+        state.earlier[k] = state.variances[k]
+
+
 @kernel
-def _settle(state: Record, value: float) -> None:
+def _settle(state: Record) -> None:
     """Take a level that has lasted for the ordinary one, unless it is an ordinary slow swing."""
-    shift, state.run, state.run_total = state.run_total / state.run, 0.0, 0.0
-    if shift**2 > 3 * state.growth * state.variances[2]:
-        is_far = (state.departure - shift) ** 2 > 50 * state.growth * state.variances[0]
-        state.centre = value if is_far else state.centre + shift
+    shift, growth = state.run_total / state.run, state.growth * state.usual / state.earlier[-1]
+    if shift**2 > 3 * max(growth, 1.0) * state.earlier[2]:
+        is_far = (state.departure - shift) ** 2 > 12 * growth * state.earlier[0]
+        state.usual = state.earlier[-1]
+        state.centre = state.ordinary.surprise.centre if is_far else state.centre + shift
         state.count = min(state.count, 4 * LONGEST)
         for k in range(len(WIDTHS)):
-            state.means[k] = 0.0
+            state.means[k], state.variances[k] = 0.0, state.earlier[k]
+    _begin_run(state)
 
 
 @kernel
 def begin(state: Record) -> None:
     """Open an episode of the kind that is now the rarer."""
     state.age, state.quiet_for = 1, 0
+    _begin_run(state)
     state.kind = STORM if state.rarities[STORM] > state.rarities[LEVEL] else LEVEL
     state.side = np.sign(state.means[state.width])
     state.reference = ordinary.variance(state.ordinary, STORM_WIDTH - 1)

@@ -28,8 +28,10 @@ FAST, SLOW, CLUSTER_MEMORY = 4.0, 30.0, 2000.0
 SWING = 250.0
 #: A short history cannot rule out clustering: this over its length adds to the swings' variance.
 DOUBT = 3.0
-#: The memory of the moves before a calm, and the variance of the logarithm of the ordinary falls.
-RECENT, LULLS = 70.0, 0.05
+#: The memories of the moves before a calm and of those in a lull, and of how deep lulls go.
+RECENT, LULL, LULL_MEMORY = 70.0, 16.0, 2000.0
+#: The variance of the logarithm of an ordinary fall: at the start, at least, and per unit of depth.
+FIRST_LULLS, LEAST_LULLS, PER_DEPTH = 0.045, 0.035, 1.25
 #: Puts the statistic on the scale of the other scans, and of thresholds saved in format 1.
 UNIT = 0.72
 
@@ -45,10 +47,12 @@ SCALE_SCAN = record(
     covariances=(FLOAT, 2),
     experience=FLOAT,
     recent=FLOAT,  # the mean of the latest moves
+    latest=FLOAT,  # the same with a shorter memory
+    depth=FLOAT,  # the mean square of the logarithm of their ratio, if below 1, less the first
     # By candidate: the observations and scores since it opened, and the clustering known then.
     age=(FLOAT, SLOTS),
     sums=(FLOAT, SLOTS),
-    known=(FLOAT, (3, SLOTS)),
+    known=(FLOAT, (4, SLOTS)),
     sizes=(FLOAT, SLOTS),  # their sum since it opened
     before=(FLOAT, SLOTS),
     rises=INT,  # whether the winner does
@@ -125,10 +129,14 @@ def step(scan: Record, size: float, move: float) -> tuple[float, float]:
     before = scan.recent
     ordinary = min(move, 8 * before) if scan.regime > MIN_REFERENCE and before else move
     scan.recent += (ordinary - before) / min(scan.regime, RECENT)
+    scan.latest += (ordinary - scan.latest) / min(scan.regime, LULL)
+    fall = np.log(max(scan.latest / scan.recent, 0.2)) ** 2 if scan.latest < scan.recent else 0.0
+    scan.depth += (fall - FIRST_LULLS - scan.depth) / min(scan.seen + 300, LULL_MEMORY)
     if scan.regime <= MIN_REFERENCE:
         return value, 0.0
     s = slot_for(scan.seen)
     scan.age[s] = scan.sums[s] = scan.sizes[s] = 0.0
+    scan.known[3, s] = max(PER_DEPTH * (scan.depth + FIRST_LULLS), LEAST_LULLS)
     scan.before[s] = before if scan.regime > RECENT / 2 else 0.0
     scan.known[0, s], scan.known[1, s] = scan.covariances[0], scan.covariances[1]
     scan.experience = min(scan.experience + 1, CLUSTER_MEMORY)
@@ -154,7 +162,7 @@ def step(scan: Record, size: float, move: float) -> tuple[float, float]:
         if age >= MIN_AGE_OF_CALM and scan.sizes[s] < age * scan.before[s] / 2:
             ratio = scan.sizes[s] / (age * scan.before[s]) + 1e-9
             deviance = 2 * age * (ratio - 1 - np.log(ratio))
-            statistic = 1 / (1 / deviance + LULLS / np.log(ratio) ** 2)
+            statistic = 1 / (1 / deviance + scan.known[3, s] / np.log(ratio) ** 2)
             if statistic > best:
                 best, scan.winner, scan.rises = statistic, s, 0
     return value, UNIT * best

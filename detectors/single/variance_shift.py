@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 #: A series rests on a floor, as rain does on 0, from the first share of values to the second.
 _RESTS_FROM, _RESTS_UNTIL, _FLOOR_MEMORY = 0.25, 0.1, 1000.0
+_PER_FOLD = 1.5
 _LATELY, _DRIFTED = 100, 1.5
 
 _OWN = record(
@@ -61,7 +62,8 @@ def _extract(own: Record, row: Floats, features: Floats) -> float:
         return 0.0
     size = abs(spread - own.floor if own.rests else error)
     features[0], statistic = scale_scan.step(own.scan, size, 1.0 if own.rests else move)
-    return statistic
+    # With fewer chances to alarm, each needs less: so much for each factor of e.
+    return statistic - _PER_FOLD * np.log(1 - own.on_floor + 1e-3) * own.rests * (statistic > 0)
 
 
 @kernel
@@ -152,6 +154,9 @@ class VarianceShift(ScanningDetector):
         values = self._standardised(split.window.rows)[:, 0]
         sizes = np.sqrt(np.abs(np.diff(values, prepend=values[0])))
         before, after, noise = map(despike, self._with_noise(self._local(split), sizes))
+        # Noise grows with the sizes, so they are compared as logarithms would be.
+        least = 1e-3 * max(before.mean(), after.mean()) + 1e-300
+        before, after = (s / (s.mean() + least) + np.log(s.mean() + least) for s in (before, after))
         return before, after, noise
 
     def _local(self, split: Split) -> Split:

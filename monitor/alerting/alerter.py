@@ -216,13 +216,15 @@ class Alerter:
         )
 
     def _claim(self, name: str, change: Change) -> Claim | None:
-        """None if a yearly cycle that has yet to repeat is the likelier cause."""
+        """None if it has an ordinary cause, such as a yearly cycle that has yet to repeat."""
         offset, detector = self.detection.offset, self.detection.detectors[name]
         kind = _kind(detector, change)
         scene = self._scene_of(name, change, offset + change.detected_index + 1)
         is_brief = change.detected_index - change.began_index < _SHORTEST_SLOPE
         if kind == "shift" and is_brief and scene.sees_steps and scene.is_automatic:
             return None  # a few moves make no trend, and are for the detector of episodes
+        if kind == "stuck" and scene.is_automatic and scene.values[-1] == 0 == scene.values.min():
+            return None  # a first dry spell
         needed = {"shift": _WORTH_RAISING, "level": _CLEAR}.get(kind)
         if needed is not None and scene.lead_over_the_year() < needed:
             return None
@@ -241,7 +243,8 @@ class Alerter:
 
     def _file(self, claim: Claim, index: int) -> None:
         if undone := self.events.undone_by(claim):
-            shown, undone.undone = self._shown(undone), claim.ticks[0]
+            shown = self._shown(undone)
+            undone.undone, undone.has_returned = claim.ticks[0], True
             self._announce(undone, shown)
             return
         event = self.events.covering(claim)

@@ -31,15 +31,23 @@ class Event:
     status: Status = "provisional"
     #: The time at which a later change ended it.
     undone: int | None = None
+    #: Whether that change was a return to what came before.
+    has_returned: bool = False
 
     @property
     def standing(self) -> list[Claim]:
         return [claim for claim in self.claims if claim.stands]
 
     @property
+    def _leading(self) -> list[Claim]:
+        """An aftershock is part of the event, but is no account of it."""
+        latest = self.detected_index + _ONSET
+        return [c for c in self.standing if c.kind != "shock" or c.alarm_index <= latest]
+
+    @property
     def lead(self) -> Claim:
         """The claim that the alert shows: the one that says most, and erases nothing."""
-        standing = self.standing or self.claims[:1]
+        standing = self._leading or self.claims[:1]
         facts, breaks = ([c for c in standing if c.is_fact == side] for side in (True, False))
         for claim in standing:
             is_settled = claim.verdict == "upheld" or claim is standing[0]
@@ -81,7 +89,7 @@ class Event:
         return max(periods, default=0) or self.lead.return_period
 
     def settle(self) -> None:
-        if not self.standing:
+        if not self._leading:
             self.status = "retracted"
         elif self.lead.verdict == "upheld":
             self.status = "confirmed"
@@ -113,7 +121,7 @@ class Event:
 
     def _has_passed(self, claim: Claim, episodes: list[Claim]) -> bool:
         """Whether what the break claims has turned out to be an episode, now over."""
-        if claim.kind == "shift" and claim.verdict == "upheld" and self.undone is None:
+        if claim.kind == "shift" and claim.verdict == "upheld" and not self.has_returned:
             return False  # its own detector is the better judge of a return
         kinds = ("storm",) if claim.kind == "spread" else ("storm", "level")
         return any(c.kind in kinds and c.ended and c.length < LONGEST - BRIEF for c in episodes)
@@ -125,6 +133,8 @@ class Event:
     def _covers_fact(self, fact: Claim) -> bool:
         facts = [known for known in self.standing if known.is_fact]
         is_live = any(not known.ended for known in facts)
+        if not self._leading:
+            return False
         if fact.kind == "shock" and is_live:
             largest = max(abs(c.shift if c.kind == "shock" else c.measure.excess) for c in facts)
             is_onset = fact.alarm_index - self.detected_index <= _ONSET

@@ -192,6 +192,8 @@ class Scene:
         if self.is_automatic and self.takes_levels and self._rivals:
             step = self._rivals.step()
             plain = Measure("mean", "level", False, step.before, step.after)
+        elif self.is_automatic and plain.quantity == "level":
+            plain = replace(plain, name="mean")
         if plain.quantity.startswith("slope"):
             return Measure(
                 plain.name,

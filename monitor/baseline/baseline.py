@@ -129,7 +129,7 @@ class Baseline:
         if column.takes_steps:
             return np.full(len(times), np.nan)
         level = column.usual + column.seasons.mean(self.clock.local(times))
-        if column.nature.motion == "intermittent":
+        if column.nature.rests:
             return np.maximum(level - column.usual + column.usual_value, 0)
         return column.unscaled(level + column.trend.at(times) if column.trend else level)
 

@@ -104,7 +104,7 @@ class Column:
         self._fit_trend(times, self.levels(local, values), is_new=self.nature != known)
         watched = self.watched(times, local, values)
         self.usual = median(watched)
-        if self.nature.motion != "intermittent":
+        if not self.nature.rests:
             is_market = self.nature.is_market
             self.seasons.fit_spreads(in_order[1:], watched, search=search, is_market=is_market)
 
@@ -167,6 +167,7 @@ class Column:
             "steady": "it keeps to a line" if self.trend else "it keeps to a level",
             "stepwise": "it is constant between rare steps",
             "intermittent": "it is mostly at its lowest value",
+            "spells": "it is at its lowest value for long spells",
             "wandering": "it wanders, so its differences are watched",
         }[nature.motion]
         if nature.is_price:

@@ -38,7 +38,7 @@ def packed(
         [x for shape in shapes for x in (shape.period, len(shape.weights), *shape.weights.tolist())]
         for shapes in (means, spreads)
     )
-    kinds = nature.in_logs, nature.motion == "wandering", nature.motion == "intermittent"
+    kinds = nature.in_logs, nature.motion == "wandering", nature.rests
     head = [*kinds, has_levels, floor, cadence, usual_value, trend.slope if trend else 0.0]
     head += [_MEANS + len(in_mean), _MEANS + len(in_mean) + len(in_spread)]
     line = [*trend.knots, *trend.heights] if trend else []

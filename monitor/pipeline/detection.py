@@ -10,6 +10,7 @@ from shiftwatch.detectors.core.regression import RegressionDetector
 from shiftwatch.detectors.single.season_shift import ClockedSeasonShift
 from shiftwatch.monitor.baseline.baseline import Baseline, Prepared
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.offline.baseline.nature import Nature
 from shiftwatch.offline.inputs import Floats
 
 #: An `Episode` on the level of a series whose other detectors see its moves.
@@ -21,9 +22,13 @@ _SHARES = {
     "trending": {"trend": 0.45, "variance": 0.1, "shock": 0.2, "episode": 0.5},
     "wandering": {"mean": 0.15, "variance": 0.2, "shock": 0.55, "episode": 0.45},
     "bounded": {"mean": 0.1, "variance": 0.05, "shock": 0.55, "episode": 0.1, LEVEL_EPISODE: 0.5},
+    "intermittent": {"mean": 0.3, "variance": 0.55, "shock": 0.25, "episode": 0.25},
+    "spells": {"shock": 0.3, "episode": 0.7},
     "return": {"mean": 0.08, "variance": 0.15, "shock": 0.55, "episode": 0.55},
     "price": {"mean": 0.03, "variance": 0.15, "shock": 0.55, "episode": 0.6},
 }
+#: Of `Episode`'s share. In levels the news is mostly how far they go, and in moves their size.
+_STORMS = {"steady": 0.15, "trending": 0.15, "intermittent": 0.15, "spells": 0.0}
 #: In a named list. What is worth an alert of these kinds is far beyond any threshold.
 _WEIGHTS = {"auto": 2.5, "shock": 0.5, "stuck": 0.05, "season": 0.05}
 _OF_THE_MEAN = ("mean", "self-normalized", "sequential")
@@ -39,11 +44,14 @@ class Detection:
     @classmethod
     def start(cls, settings: Settings, baseline: Baseline, arl: float, offset: int) -> "Detection":
         """Detectors that together raise one false alert in `arl` observations."""
+        # `power` watches replicates of a stream's moves, and says what kind the stream is.
+        kind = settings.tuning.get("auto", {}).get("kind") or _kind(baseline)
+        automatic = _automatic(kind, baseline.first.nature)
         named = {name: _WEIGHTS.get(name, 1.0) for name in settings.detect}
         total = sum(named.values())
         weights: dict[str, float] = {}
         for name, weight in named.items():
-            for key, share in (_automatic(baseline) if name == "auto" else {name: 1.0}).items():
+            for key, share in (automatic if name == "auto" else {name: 1.0}).items():
                 weights[key] = max(share * weight, weights.get(key, 0.0))
         cycle, tuning = baseline.watched_cycle, settings.tuning
         if cycle is None and "season" not in tuning:
@@ -57,7 +65,7 @@ class Detection:
             elif name == LEVEL_EPISODE:
                 detectors[name] = Episode(own_arl, storms=0, seed=settings.seed)
             else:
-                suited = {"storms": _storm_share(baseline)} if name == "episode" else {}
+                suited = {"storms": _STORMS.get(kind, 0.75)} if name == "episode" else {}
                 options = suited | tuning.get(name, {})
                 detectors[name] = catalogue.make(name, own_arl, settings.seed, **options)
         return cls(detectors, offset)
@@ -106,26 +114,24 @@ def is_evened(name: str, baseline: Baseline) -> bool:
     return name not in (*_OF_THE_MEAN, LEVEL_EPISODE)
 
 
-def _storm_share(baseline: Baseline) -> float:
-    """In moves the news is mostly their size, and in levels how far they have gone."""
-    return 0.75 if baseline.first.takes_steps or baseline.first.nature.is_return else 0.15
-
-
-def _automatic(baseline: Baseline) -> dict[str, float]:
+def _kind(baseline: Baseline) -> str:
     column = baseline.first
-    nature, kind = column.nature, "trending" if column.trend else "steady"
-    if nature.is_price:
-        kind = "price"
-    elif nature.is_return:
-        kind = "return"
-    elif column.takes_steps:
+    if column.nature.is_price:
+        return "price"
+    if column.nature.rests:
+        return column.nature.motion
+    if column.takes_steps:
         has_season = any(shape.name != "weekly" for shape in column.seasons.means)
-        is_bounded = column.setting == "auto" and (has_season or nature.in_logs)
-        kind = "bounded" if is_bounded else "wandering"
+        is_bounded = column.setting == "auto" and (has_season or column.nature.in_logs)
+        return "bounded" if is_bounded else "wandering"
+    return "return" if column.nature.is_return else "trending" if column.trend else "steady"
+
+
+def _automatic(kind: str, nature: Nature) -> dict[str, float]:
     shares = dict(_SHARES[kind])
-    if not (nature.is_market or nature.motion in ("stepwise", "intermittent")):
+    if not (nature.is_market or nature.rests or nature.motion == "stepwise"):
         shares["stuck"] = 0.02
-    if nature.motion != "intermittent":
+    if not nature.rests:
         shares["season"] = 0.01
     return shares
 
@@ -144,6 +150,6 @@ def _form(name: str, detector: Detector, baseline: Baseline) -> str:
         return "values"
     if detector.takes_levels or name == LEVEL_EPISODE:
         return "levels"
-    if name in _OF_EXTREMES and baseline.first.nature.motion == "intermittent":
+    if name in _OF_EXTREMES and baseline.first.nature.rests:
         return "values"
     return "evened" if is_evened(name, baseline) else "watched"

@@ -66,7 +66,7 @@ def _event(event: State, history: State) -> State:
         "id": event["id"],
         "detected": [event["detected_index"], event["detected_tick"]],
         "status": event["status"],
-        "undone": None,
+        "undone": [None, False],
         "claims": [_claim(claim, history, is_open=is_open) for claim in event["claims"]],
     }
 

@@ -106,7 +106,7 @@ def _of_event(event: Event) -> Known:
         "id": event.id,
         "detected": [event.detected_index, event.detected_tick],
         "status": event.status,
-        "undone": event.undone,
+        "undone": [event.undone, event.has_returned],
         "claims": [
             {
                 "detector": claim.detector,
@@ -137,4 +137,4 @@ def _event(known: Known) -> Event:
         for claim in known["claims"]
     ]
     index, tick = known["detected"]
-    return Event(known["id"], index, tick, claims, known["status"], known["undone"])
+    return Event(known["id"], index, tick, claims, known["status"], *known["undone"])

@@ -1,6 +1,7 @@
 """Whether a series keeps to a level or a line, or wanders off."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,20 @@ _LONG_SHARE, _SHORTEST_LONG, _LAG_RATIO = 8, 6, 32
 _JUMP_DEVIATIONS = 5.0
 
 
-def hurst(values: Floats) -> float:
-    """The power of the lag by which typical moves grow, a steady drift and any jumps aside.
+class Wandering(NamedTuple):
+    """How typical moves grow with the lag, a steady drift and any jumps aside."""
 
-    It is 1/2 for a random walk, and 0 for noise that forgets its past within the shorter lag.
+    #: The power of the lag: 1/2 for a random walk, and 0 for noise that soon forgets its past.
+    growth: float
+    #: How many single moves' variance a long one has: about the time that it takes to forget.
+    memory: float
 
+
+def wandering(values: Floats) -> Wandering:
+    """
     >>> noise = np.random.default_rng(0).standard_normal(2000)
-    >>> round(hurst(noise), 1), round(hurst(noise.cumsum()), 1)
-    (0.0, 0.5)
+    >>> abs(wandering(noise).growth) < 0.05, 0.4 < wandering(noise.cumsum()).growth < 0.6
+    (True, True)
     """
     smooth = without_jumps(values)
     long = max(len(values) // _LONG_SHARE, _SHORTEST_LONG)
@@ -32,8 +39,9 @@ def hurst(values: Floats) -> float:
     # A shift too small to be a jump is taken out too, if that leaves the series smoother.
     near, far = min((_typical(series, short, long) for series in (smooth, levelled)), key=math.prod)
     if near <= 1e-9 * np.ptp(values):  # no noise at all: a line, or steps between constants
-        return 1.0 if np.ptp(smooth) > 1e-9 * np.ptp(values) else 0.0
-    return math.log(max(far / near, 1e-3)) / math.log(long / short)
+        return Wandering(float(np.ptp(smooth) > 1e-9 * np.ptp(values)), 1.0)
+    growth = math.log(max(far / near, 1e-3)) / math.log(long / short)
+    return Wandering(growth, (far / (_typical(smooth, 1, 1)[0] or near)) ** 2)
 
 
 def without_jumps(values: Floats) -> Floats:

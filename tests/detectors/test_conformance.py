@@ -20,6 +20,11 @@ CHANGING = {name: make for name, (_, make) in ALTERNATIVES.items()} | {
     "mean": lambda r, n: (r.standard_normal(n) + 2 * after(n),),
     "variance": lambda r, n: (r.standard_normal(n) * (1 + 2 * after(n)),),
     "shock": lambda r, n: (r.standard_normal(n) + 20 * (np.arange(n) == 500),),
+    "episode": lambda r, n: (r.standard_normal(n) + 4 * (np.arange(n) // 20 == 25),),
+    "stuck": lambda r, n: (np.where(np.arange(n) // 20 == 25, 0.3, r.standard_normal(n)),),
+    "season": lambda r, n: (
+        r.standard_normal(n) + np.where(after(n), 2, 8) * np.sin(np.arange(n) * np.pi / 6),
+    ),
     "persistence": lambda r, n: (
         np.where(after(n), r.standard_normal(n).cumsum(), 0) + r.random(n),
     ),

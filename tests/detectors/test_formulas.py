@@ -1,10 +1,14 @@
 """The kernels against plain transcriptions that compute each value from scratch."""
 
+from itertools import islice
+from operator import eq, gt
+
 import numpy as np
 import pytest
-from scipy.stats import zscore
+from scipy.stats import chi2, f, zscore
 
 from shiftwatch import detectors
+from shiftwatch.detectors.kernels import swing, tail
 from shiftwatch.offline.bootstrap.sieve import fit_sieve
 from shiftwatch.offline.models.yardstick import YARDSTICK
 
@@ -63,7 +67,7 @@ def fit_dependence(rows, weights):
     return coefficients
 
 
-def scan_from_scratch(x, tolerance, proportional, self_normalized):
+def scan_from_scratch(x, tolerance, self_normalized):
     """The scan's statistic after the last value, when nothing is clipped."""
     n, median = len(x), np.median(x[:24])
     level = np.r_[median, np.cumsum(x) / np.arange(1, n + 1)]
@@ -95,7 +99,7 @@ def scan_from_scratch(x, tolerance, proportional, self_normalized):
             continue
         model = models[start]
         e = x[start:] - level[start] - (regressors[start:-1] - level[start]) @ model
-        frozen = max(min(long[start], 1.5 * medium[start]), short[start] / 1.4)
+        frozen = max(min(long[start], 1.5 * medium[start], 3 * short[start]), short[start] / 1.4)
         recent = max(frozen, 1.1 * short[start])
         if self_normalized:
             frozen = recent = 0.6 * short[start]
@@ -117,10 +121,6 @@ def scan_from_scratch(x, tolerance, proportional, self_normalized):
             3 * max(long[start], short[start]) / start,
         )
         variance = long_run / age + max(of_level, long_run / start)
-        if proportional:
-            variance *= np.clip(
-                1 + (x[start:].mean() / level[start] - 1) * min(age / 64, 1), 0.5, 2
-            )
         degrees = 1 / (2 / (experience + age) + 1 / (1.75 * age))
         best = max(best, degrees * np.log1p(e.mean() ** 2 / variance / degrees))
     return best
@@ -132,7 +132,6 @@ def scan_from_scratch(x, tolerance, proportional, self_normalized):
         (detectors.MeanShift, [noise()]),
         (detectors.MeanShift, [noise(1, "ar.9")]),
         (detectors.MeanShift, [noise(2, "ma")]),
-        (detectors.VarianceShift, [noise()]),
         (detectors.SelfNormalizedCusum, [noise()]),
         (detectors.DistributionShift, [noise()]),
         (detectors.CorrelationShift, [np.column_stack([noise(seed) for seed in range(3)])]),
@@ -146,7 +145,7 @@ def scan_from_scratch(x, tolerance, proportional, self_normalized):
 )
 def test_the_scan_of_the_features(kind, columns):
     _, features, statistics = run(unclipped(kind), *columns)
-    flags = kind._TOLERANCE, kind._PROPORTIONAL, kind._SELF_NORMALIZED
+    flags = kind._TOLERANCE, kind._SELF_NORMALIZED
     for n in (90, N):
         expected = max(scan_from_scratch(column[:n], *flags) for column in features.T)
         assert statistics[n - 1] == pytest.approx(expected, rel=1e-5)
@@ -223,9 +222,39 @@ def bounded(seed):
     return np.convolve(np.random.default_rng(seed).uniform(-1, 1, N + 1), [1, 0.6], "valid")
 
 
-def test_the_size_of_the_surprises():
-    rows, features, _ = run(unclipped(detectors.VarianceShift), bounded(0))
-    assert features[:, 0] == pytest.approx(np.sqrt(abs(surprises(rows[:, 0])[0])))
+def uniforms():
+    state = 0
+    while True:
+        state = (state * 1103515245 + 12345) % 2**31
+        yield (state + 0.5) / 2**31
+
+
+def test_the_ranks_of_the_surprises():
+    rows, features, _ = run(detectors.VarianceShift(), bounded(0))
+    sizes, tie_breaks = abs(surprises(rows[:, 0])[0]), list(islice(uniforms(), 1, 2 * N, 2))
+    bins, weights = np.floor(4 * np.log2(sizes / sizes[0])), (1 + 1 / 700) ** np.arange(N)
+    for t in (30, 31, 140, N - 1):
+        above, level = (weights[: t + 1] @ compare(bins[: t + 1], bins[t]) for compare in (gt, eq))
+        chance = (above + tie_breaks[t] * level) / weights[: t + 1].sum()
+        assert features[t, 0] == pytest.approx(-np.log(chance), rel=1e-5)
+
+
+def test_the_scan_of_the_ranks():
+    _, features, statistics = run(detectors.VarianceShift(), bounded(1) * np.linspace(1, 3, N))
+    scores = features[12:, 0]
+    fast, slow = ((scores - 1) * faded(scores - 1, memory)[:-1] for memory in (4, 30))
+    best = 0.0
+    for start, age in enumerate(range(len(scores), 2, -1)):
+        date, mean = start + 13, scores[start:].mean()
+        if age > 6 * (date & -date) or (mean < 1 and age < 7):
+            continue
+        known = [part[:start].sum() / max(start, 1) for part in (fast, slow)]
+        lasting = max(known[1] - 0.7 / np.sqrt(60 * date), 0)
+        passing = max(known[0] - lasting - 1.5 / np.sqrt(8 * date), 0)
+        swings = (1.5 * lasting + 3 / date) * 250 / (250 + age) + passing * 8 / (age + 4)
+        deviance = 2 * age * (mean - 1 - np.log(mean))
+        best = max(best, 1 / (1 / deviance + swings / np.log(mean) ** 2))
+    assert statistics[-1] == pytest.approx(0.72 * best, rel=1e-3)
 
 
 def test_products_of_surprises():
@@ -235,17 +264,69 @@ def test_products_of_surprises():
     assert features[:, 0] == pytest.approx(scores[0] * scores[1])
 
 
-def test_the_rarity_of_a_shock():
-    series = bounded(0)
-    series[-1] = 6
-    rows, _, statistics = run(detectors.Shock(), series)
-    errors, short, long = surprises(rows[:, 0])
-    *earlier, score = abs(errors) / np.sqrt(np.maximum(short, long)[:-1])
-    fade = (1 - 1 / 4000) ** np.arange(N - 1)[::-1]
-    excess = np.log(np.maximum(earlier, 2) / 2)
-    count, total = 6 + fade @ (excess > 0), 1.2 + fade @ excess
-    chance = count / (130 + fade.sum()) * (1 + np.log(score / 2) / total) ** -count
-    assert statistics[-1] == pytest.approx(-np.log(chance))
+def test_the_ordinary_variance():
+    detector = detectors.Shock()
+    errors, short, _ = surprises(run(detector, bounded(0))[0][:, 0])
+    state = detector._memory.own["ordinary"]
+    assert state["slow"] == pytest.approx(faded(errors**2, 140, short[0], 6)[-1])
+    assert state["error"] == pytest.approx(errors[-1])
+
+
+@pytest.mark.parametrize("degrees", [4, 1000])
+def test_the_tail_is_the_mean_of_a_family_by_likelihood(degrees):
+    energies = np.random.default_rng(0).standard_t(degrees, 3000) ** 2
+    state = np.zeros(1, tail.TAIL)[0]
+    state["observations"] = len(energies)
+    for energy in energies:
+        tail.count(state, energy)
+    tail.fit(state)
+
+    edges = 0.25 * 2 ** (np.arange(73) / 4)
+    beyond = np.array([np.sum(energies > edge) for edge in edges])
+    anchor = np.flatnonzero(beyond >= 5 * np.sqrt(3000))[-1]
+    size = beyond[anchor]
+    top = np.flatnonzero(beyond > 0.08 * size)[-1]
+    laws = [chi2(k, scale=1 / k) for k in (5, 2, 1)] + [f(1, nu) for nu in tail.DEGREES]
+    scaled = np.outer(2 ** (np.arange(192) / 16 - 4), edges[anchor:] / edges[anchor])
+    survival = np.array([law.sf(scaled) for law in laws]) + 1e-300
+    given = survival / survival[..., :1]
+    cells = np.dstack([-np.diff(given[..., : top - anchor + 1]), given[..., top - anchor]])
+    counts = np.r_[-np.diff(beyond[anchor : top + 1]), beyond[top]]
+    prior = np.log([2, 3, 8] + [1] * 9)[:, None]
+    prior = prior - 0.5 * (np.log(survival[..., 0] * 3000 / size) / 0.6) ** 2
+    fitness = np.where(prior > -12, prior + np.log(cells + 1e-300) @ counts, -np.inf)
+    weights = np.exp(fitness - fitness.max())
+    chance = np.tensordot(weights / weights.sum(), given, 2)[top + 6 - anchor] * size / 3000
+    assert tail.rarity(state, edges[top + 6]) == pytest.approx(-np.log(chance), abs=0.01)
+
+
+def test_the_measures_of_an_episode():
+    detector = detectors.Episode()
+    values = run(detector, bounded(2))[0][:, 0]
+    state, centres = detector._memory.own, faded(values, 2500, np.median(values[:24]), 8)
+    means = [faded(values - centres[:-1], width)[-1] for width in (1.6, 6, 20)]
+    assert state["means"] == pytest.approx(means)
+    squares = surprises(values)[0][-8:] ** 2
+    assert np.roll(state["ordinary"]["squares"], -N) == pytest.approx(squares)
+
+
+def test_the_ratio_of_two_swings():
+    rng = np.random.default_rng(0)
+    cells = np.tile(5 * np.sin(np.arange(12) * np.pi / 6), 5) * np.repeat([1, 0.4], [48, 12])
+    cells += rng.normal(0, 0.2, 60)
+    profile = cells[:48].reshape(4, 12).mean(axis=0)
+    ratio, _, _, before = swing.compare(cells, 12, 48, 48)
+    assert ratio == pytest.approx(np.polyfit(profile, cells[48:], 1)[0], rel=0.005)
+    assert before == pytest.approx(np.ptp(profile))
+
+
+def test_the_rarity_of_a_run():
+    series = np.r_[np.arange(N - 6.0) % 50, np.full(6, 7.5)]
+    chances = [1.5 / (N - 6 + 3)]
+    for _ in range(3):
+        chances.append(chances[-1] + 0.15 * (1 - chances[-1]))
+    expected = -np.log(np.array(chances)[[0, 1, 2, 2, 3]]).sum()
+    assert run(detectors.Stuck(), series)[2][-1] == pytest.approx(expected)
 
 
 def test_the_errors_of_the_curve():

@@ -5,7 +5,15 @@ import pytest
 from detector_scenarios import ALTERNATIVES, CHANGE_AT, QUIET
 from scipy.stats import binom
 
-from shiftwatch.detectors import MeanShift, SequentialCusum, Shock, VarianceShift
+from shiftwatch.detectors import (
+    Episode,
+    MeanShift,
+    SeasonShift,
+    SequentialCusum,
+    Shock,
+    Stuck,
+    VarianceShift,
+)
 from shiftwatch.detectors.catalogue import DETECTORS
 from shiftwatch.detectors.thresholds.calibration import Extrapolation
 from shiftwatch.offline.models.yardstick import FURTHER, STATIONARY, YARDSTICK
@@ -56,6 +64,79 @@ def test_variance_shift_keeps_its_rate_when_recalibrated(noise):
 @pytest.mark.parametrize("noise", STATIONARY)
 def test_shock_keeps_its_rate(noise):
     assert_ratio(Shock, one(STATIONARY[noise]), 1.5, streams=30)
+
+
+def test_shock_spends_its_budget_on_normal_noise():
+    assert_ratio(Shock, one(YARDSTICK["iid"]), 1.1, streams=30, at_least=0.6)
+
+
+@pytest.mark.parametrize("noise", STATIONARY)
+def test_episode_keeps_its_rate(noise):
+    assert_ratio(Episode, one(STATIONARY[noise]), 1.5, streams=20)
+
+
+LUMPY = {
+    "counts": lambda r, n: 1.0 * r.poisson(0.1, n),
+    "flags": lambda r, n: 1.0 * (r.random(n) < 0.01),
+    "ticks": lambda r, n: np.diff(np.round(0.4 * r.standard_normal(n + 1).cumsum())),
+}
+
+
+@pytest.mark.parametrize("noise", LUMPY)
+@pytest.mark.parametrize("make", [MeanShift, VarianceShift, Shock, Episode, Stuck])
+def test_the_rate_holds_on_counts_flags_and_ticks(make, noise):
+    assert_ratio(make, one(LUMPY[noise]), 1.5, streams=15)
+
+
+@pytest.mark.parametrize("noise", ["iid", "ar.9", "t3"])
+def test_season_shift_keeps_its_rate_under_a_steady_season(noise):
+    def draw(rng, n):
+        return (YARDSTICK[noise](rng, n) + 6 * np.sin(np.arange(n) * np.pi / 6),)
+
+    assert_ratio(SeasonShift, draw, 1.5, streams=10)
+
+
+@pytest.mark.parametrize("make", [MeanShift, Shock, Episode])
+@pytest.mark.parametrize("factor", [1e-9, 1e-3, 0.1, 10, 1e6])
+def test_no_change_of_scale_leaves_it_deaf(make, factor):
+    rng, runs, found = np.random.default_rng(10), 20, 0
+    for _ in range(runs):
+        series = 70 + rng.standard_normal(1220)
+        series[1200:] += 8 if make is Shock else 3
+        series[1000:] *= factor
+        found += any(c.detected_index >= 1200 for c in make().update_many(series))
+    assert found >= binom.ppf(LEVEL, runs, 0.95)
+
+
+@pytest.mark.parametrize("make", [MeanShift, VarianceShift, Shock, Episode])
+def test_one_absurd_value_leaves_no_trace(make):
+    rng, runs, found = np.random.default_rng(11), 20, 0
+    for _ in range(runs):
+        series = rng.standard_normal(680)
+        series[660:] = 4 * series[660:] if make is VarianceShift else series[660:] + 8
+        series[600] = 1e12
+        found += any(c.detected_index >= 660 for c in make().update_many(series))
+    assert found >= binom.ppf(LEVEL, runs, 0.95)
+
+
+def test_a_pegged_past_does_not_explain_a_float():
+    rng = np.random.default_rng(12)
+    moves = 0.01 * rng.standard_normal(2000) + (rng.random(2000) < 0.01) * rng.normal(0, 0.1, 2000)
+    moves[-1] = 1.0
+    assert Shock(arl=4000).update_many(moves)[-1].detected_index == 1999
+
+
+def test_a_storm_is_one_alarm_with_its_end():
+    rng, runs, right = np.random.default_rng(13), 30, 0
+    for _ in range(runs):
+        series = rng.standard_normal(1300)
+        series[1200:1230] *= 6
+        detector = Episode(arl=10_000)
+        changes = [c for c in detector.update_many(series) if c.detected_index >= 1200]
+        review = detector.review(changes[0])
+        is_storm = review.quantity == "standard deviation" and 4 < review.after < 9
+        right += len(changes) == 1 and is_storm and abs(review.ended_index - 1230) <= 5
+    assert right >= binom.ppf(LEVEL, runs, 0.85)
 
 
 @pytest.mark.parametrize("name", ["mean", "variance", "self-normalized"])
@@ -144,10 +225,10 @@ def test_a_confirmed_change_does_not_raise_the_threshold(make):
 def test_recalibration_raises_the_threshold_for_noise_that_needs_it():
     rng, thresholds = np.random.default_rng(7), []
     for _ in range(10):
-        detector = VarianceShift(recalibrate_every=2000)
-        detector.update_many(YARDSTICK["skew"](rng, 2000))
+        detector = MeanShift(recalibrate_every=2000)
+        detector.update_many(FURTHER["longmemory"](rng, 2000))
         thresholds.append(detector.threshold)
-    assert np.mean(thresholds) > 1.03 * VarianceShift().threshold
+    assert np.mean(thresholds) > 1.03 * MeanShift().threshold
 
 
 def test_an_earlier_shift_in_mean_is_no_part_of_the_reported_spread():

@@ -31,7 +31,9 @@ def test_it_opens_whole_and_carries_on(path):
     else:
         rows = y if detector.columns_taken[0] == 1 else np.column_stack([y, x])
         changes = detector.update_many(rows, statistics=statistics)
-    assert 0 < statistics.max() < 3 * detector.threshold
+    is_silent = path.stem in ("stuck", "season")  # until there is a repeat, or a cycle
+    assert statistics.max() > 0 or is_silent
+    assert statistics.max() < 3 * detector.threshold
     assert len(changes) <= 3
 
 

@@ -101,7 +101,14 @@ def _print(name: str, result: Power, transform: str) -> None:
 
 
 def _in_words(catch: Catch, deviation: float) -> str:
-    if catch.kind == "variance":
-        return f"σ × {catch.size:g}"
-    words = "mean +" if catch.kind == "mean" else "one value of"
-    return f"{words} {catch.size:g} σ ({catch.size * deviation:.3g})"
+    from shiftwatch.monitor.power import BRIEF
+
+    size = f"{catch.size:g} σ ({catch.size * deviation:.3g})"
+    return {
+        "mean": f"mean + {size}",
+        "variance": f"σ × {catch.size:g}",
+        "shock": f"one value of {size}",
+        "episode": f"{BRIEF} values + {size}",
+        "storm": f"{BRIEF} values with σ × {catch.size:g}",
+        "stuck": f"{BRIEF} equal values",
+    }[catch.kind]
