@@ -20,7 +20,7 @@ STREAMS, RUNS, CHANGE_AT = 50, 200, 600
 
 def quiet(noise, seed):
     series = YARDSTICK[noise](np.random.default_rng([seed, 0]), 10_000)
-    return [alert.status for alert in monitor.replay(series).alerts]
+    return [(alert.detector, alert.status) for alert in monitor.replay(series).alerts]
 
 
 def shifted(noise, seed):
@@ -36,20 +36,19 @@ def shifted(noise, seed):
 def warmed(temperature, seed):
     day = int(np.random.default_rng(seed).integers(5 * 365, len(temperature) - 120))
     series = temperature[: day + 120] + 10 * (np.arange(day + 120) >= day)
-    rises = [
-        a for a in monitor.replay(series).alerts if (a.detector, a.direction) == ("mean", "up")
-    ]
-    return any(alert.detected_index >= day for alert in rises)
+    alerts = monitor.replay(series).alerts
+    return any(alert.detected_index >= day and alert.direction == "up" for alert in alerts)
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        print("| noise | ratio | retracted | 1 σ: found | confirmed | start covered |")
+        print("| noise | ratio | mean retracted | 1 σ: found | confirmed | start covered |")
         for noise in ("iid", "ar.5", "t3", "skew"):
-            false = np.concatenate(list(pool.map(partial(quiet, noise), range(STREAMS))))
+            false = [a for run in pool.map(partial(quiet, noise), range(STREAMS)) for a in run]
             found = [r for r in pool.map(partial(shifted, noise), range(RUNS)) if r]
             confirmed, covered = np.mean(found, axis=0)
-            ratio, retracted = len(false) / (5 * STREAMS), np.mean(false == "retracted")
+            ratio = len(false) / (5 * STREAMS)
+            retracted = np.mean([status == "retracted" for name, status in false if name == "mean"])
             print(
                 f"| {noise} | {ratio:.2f} | {retracted:.0%} "
                 f"| {len(found) / RUNS:.0%} | {confirmed:.0%} | {covered:.0%} |",

@@ -72,7 +72,7 @@ class Event:
         if not lead.is_fact:
             return self.undone
         ends = [claim.ended for claim in ([lead] if lead.kind == "stuck" else facts)]
-        return max(end[1] for end in ends if end) if all(ends) else None
+        return max(end[1] for end in ends if end) if ends and all(ends) else None
 
     @property
     def peak(self) -> float | None:

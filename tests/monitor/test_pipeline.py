@@ -14,6 +14,7 @@ from scipy.stats import binom
 from shiftwatch import monitor
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import MeanShift, StateError
+from shiftwatch.monitor.alert import FACTS
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
@@ -83,13 +84,18 @@ def test_a_slow_bootstrap_on_another_thread_gives_the_same(whole):
         assert rows(pipeline, values) == expected
 
 
-def test_each_alert_starts_provisional_and_ends_once(whole):
-    statuses = {}
+def test_a_break_starts_provisional_a_fact_confirmed_and_none_goes_back(whole):
+    updates = {}
     for row in whole[1]:
-        statuses.setdefault(row["id"], []).append(row["status"])
+        updates.setdefault(row["id"], []).append(row)
         earliest, latest = row["began_between"]
         assert earliest <= row["began_at"] <= latest <= row["detected_at"]
-    assert all(seen[0] == "provisional" == seen[-2:][0] for seen in statuses.values())
+        assert row["ended_at"] is None or row["ended_at"] > row["began_at"]
+        assert row["direction"] == ("up" if row["after"] > row["before"] else "down")
+    for seen in updates.values():
+        statuses = [row["status"] for row in seen]
+        assert statuses == sorted(statuses, key=["provisional", "confirmed", "retracted"].index)
+        assert seen[0]["detector"] not in FACTS or statuses[0] == "confirmed"
 
 
 @pytest.mark.parametrize(
@@ -123,6 +129,30 @@ def test_a_failed_bootstrap_is_reported_and_monitoring_goes_on(monkeypatch):
     assert outcome.alerts
 
 
+@pytest.mark.parametrize("stop", [10, 400, 1210, 2305])
+def test_another_layout_of_the_stages_resumes_and_raises_nothing_twice(whole, monkeypatch, stop):
+    values, expected = whole
+    pipeline = fresh()
+    early = rows(pipeline, values, 0, stop)
+    state = saving.dump(pipeline)
+    monkeypatch.setattr(saving, "_FINGERPRINT", "that of a later release")
+    resumed = saving.load(state)
+    assert resumed.observations == stop
+    late = rows(resumed, values, stop)
+    raised = {row["id"] for row in early}
+    assert all(row["id"] in raised or row["detected_index"] >= stop for row in late)
+    assert not [row for row in late if row in early]
+
+    def lasting(updates):
+        final = {row["id"]: row for row in updates}.values()
+        return [
+            r["began_index"] for r in final if r["status"] == "confirmed" and r["pvalue"] < 1e-3
+        ]
+
+    found = np.array(lasting(early + late))
+    assert np.mean([abs(found - index).min() <= 20 for index in lasting(expected)]) >= 0.8
+
+
 def test_refused_input_leaves_the_pipeline_as_it_was():
     pipeline = fresh()
     rows(pipeline, eventful("price"), 0, 100)
@@ -135,20 +165,22 @@ def test_refused_input_leaves_the_pipeline_as_it_was():
         saving.load(state[:-9])
 
 
-def test_the_detectors_share_the_budget():
-    pipeline = Pipeline("s", DAYS, Settings.parse(false_alarm="5y"))
+def test_named_detectors_share_the_budget():
+    pipeline = Pipeline("s", DAYS, Settings.parse(false_alarm="5y", detect="mean,shock,episode"))
     rows(pipeline, eventful("season"), 0, 100)
-    assert sum(1 / d.arl for d in pipeline.bank.detectors.values()) == pytest.approx(
+    assert sum(1 / d.arl for d in pipeline.detection.detectors.values()) == pytest.approx(
         1 / 1826.2, 1e-3
     )
 
 
 @pytest.mark.parametrize("noise", ["iid", "ar.5", "t3", "skew"])
-def test_false_alerts_keep_the_rate_and_are_mostly_retracted(noise):
+def test_false_alerts_keep_the_rate_and_false_breaks_are_mostly_retracted(noise):
     rng = np.random.default_rng(1)
     alerts = [a for _ in range(6) for a in monitor.replay(YARDSTICK[noise](rng, 10_000)).alerts]
     assert len(alerts) <= binom.isf(0.001, 60_000, 1.5 / 2000)
-    assert sum(a.status == "retracted" for a in alerts) >= binom.ppf(0.001, len(alerts), 0.8)
+    breaks = [alert for alert in alerts if alert.detector not in FACTS]
+    assert sum(a.status == "retracted" for a in breaks) >= binom.ppf(0.001, len(breaks), 0.8)
+    assert all(alert.status == "confirmed" for alert in alerts if alert.detector in FACTS)
 
 
 def share_of(runs, at_least, holds):

@@ -58,3 +58,13 @@ def test_time_options_reach_the_reader(run):
     assert (
         json.loads(run("a,b,x\n2021-01-01,01/02/2021,5\n", *options).stdout)["time"] == "2021-01-02"
     )
+
+
+def test_it_says_what_the_baseline_is(run):
+    rows = (
+        f"{2000 + t // 12}-{t % 12 + 1:02},{9 * (t % 12 == 6) + t * 7 % 11 / 10}"
+        for t in range(120)
+    )
+    said = run("month,sales\n" + "\n".join(rows)).stdout.splitlines()[-1]
+    assert said.startswith("sales: baseline: transform: ")
+    assert "a yearly cycle in mean" in said

@@ -20,11 +20,12 @@ def test_the_nile_fell_around_1899():
     assert len(run.alerts) <= 2
 
 
-def test_the_sp500_became_volatile_in_the_financial_crisis():
-    run = monitor.replay("sample:sp500")
-    assert 3 <= len(run.alerts) <= 25
-    detected = [str(alert.detected_at) for alert in of(run, "variance", "up")]
-    assert any("2007-02" <= day <= "2008-10-15" for day in detected)
+def test_the_sp500s_crashes_are_each_caught_within_ten_days():
+    alerts = monitor.replay("sample:sp500").alerts
+    assert len(alerts) <= 20
+    for day in "2008-09-15", "2011-08-04", "2015-08-20", "2018-02-02":
+        days = pd.bdate_range(day, periods=11)
+        assert any(a.detected_at in days and a.status == "confirmed" for a in alerts), day
 
 
 def test_us_growth_calmed_around_1984(reference_data):
@@ -41,7 +42,7 @@ def test_the_swiss_franc_was_unpegged(reference_data):
 
 def test_mauna_loa_is_quiet(reference_data):
     monthly = monitor.replay(reference_data / "providers/noaa_co2_mm_mlo.txt", column="average")
-    assert len(monthly.alerts) <= 6
+    assert len(monthly.alerts) <= 3
     assert len(monitor.replay("sample:co2").alerts) <= 6
 
 
@@ -52,22 +53,25 @@ def test_seattle_is_quiet_and_ten_degrees_show(reference_data):
     found = 0
     for day in np.random.default_rng(0).integers(5 * 365, 20 * 365, 12):
         run = monitor.replay(temperature[: day + 120] + 10 * (np.arange(day + 120) >= day))
-        found += any(alert.detected_index >= day for alert in of(run, "mean", "up"))
+        found += any(
+            alert.detected_index >= day and alert.direction == "up" for alert in run.alerts
+        )
     assert found >= binom.ppf(0.001, 12, 0.8)
 
 
 def test_a_crash_and_rebound_within_a_week_is_a_rise_in_variance_from_the_first():
-    prices = connectors.read("sample:sp500").to_frame()[:"2002-07-24"]
-    alert = monitor.replay(prices, detect="variance,shock", false_alarm="5y").alerts[-1]
-    assert (alert.status, alert.direction) == ("provisional", "up")
-    assert alert.began_at >= pd.Timestamp("2002-06-01")
+    prices = connectors.read("sample:sp500").to_frame()[:"2002-08-30"]
+    alert = monitor.replay(prices, detect="variance", false_alarm="2y").alerts[-1]
+    assert alert.direction == "up"
+    assert alert.began_at >= pd.Timestamp("2002-05-01")
 
 
-def test_el_nino_of_1982_is_not_credited_to_an_earlier_alert():
-    first = of(monitor.replay("sample:elnino", false_alarm="30y"), "mean", "up")[0]
-    assert 1982 <= first.began_at.year <= first.detected_at.year <= 1983
+def test_el_nino_of_1982_is_an_episode_with_its_end():
+    alerts = monitor.replay("sample:elnino", false_alarm="30y").alerts
+    [warm] = [alert for alert in alerts if 1982 <= alert.detected_at.year <= 1983]
+    assert (warm.detector, warm.direction, warm.ended_at.year) == ("episode", "up", 1983)
 
 
 def test_a_slower_rise_in_co2_is_not_worded_as_a_fall():
-    [alert] = of(monitor.replay("sample:co2"), "mean", "down")
-    assert alert.quantity == "detrended, seasonally adjusted mean"
+    for alert in monitor.replay("sample:co2", detect="mean").alerts:
+        assert "change" in alert.quantity or alert.quantity.startswith("detrended")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from shiftwatch.connectors import Reading
 
 FIELDS = ("stream", "time", "value")
+_MOST_BASELINES = 8
 
 
 def read(
@@ -43,6 +44,8 @@ def read(
 
 
 def _describe(reading: Reading) -> None:
+    from shiftwatch.monitor.baseline.summary import sentences
+
     width = max(map(len, reading.facts))
     for topic, fact in reading.facts.items():
         print(f"{topic:<{width}}  {printable(fact)}")
@@ -76,3 +79,9 @@ def _describe(reading: Reading) -> None:
     )
     if reading.notes:
         print("", *map(printable, reading.notes), sep="\n")
+    if baselines := list(sentences(reading, _MOST_BASELINES)):
+        print("", *map(printable, baselines), sep="\n")
+        if (others := len(reading.summaries()) - _MOST_BASELINES) > 0:
+            print(
+                f"For the baselines of the other {others:,}, choose them with --column, or replay."
+            )
