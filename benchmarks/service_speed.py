@@ -105,7 +105,7 @@ def main():
         bare = count / bare_seconds
         print(f"{n} streams, {count:,} messages, {recalibrations} recalibrations")
         print(f"bare redis-py  {bare:9,.0f} a second")
-        print(f"watch          {rate:9,.0f} a second: {rate / bare:.0%} of it (the target is 25%)")
+        print(f"watch          {rate:9,.0f} a second: {rate / bare:.0%} of it (the target is 70%)")
         print(
             f"processor µs a message: bare {1e6 * bare_used / count:.0f}; watch {whole:.0f}, of "
             f"which {judging:.0f} on its main thread"

@@ -5,7 +5,6 @@ from itertools import product
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from shiftwatch.offline import plots
@@ -31,6 +30,7 @@ from shiftwatch.offline.smoothing.plug_in import plug_in_bandwidth
 from shiftwatch.offline.smoothing.varying import POINTS, VaryingFit, VaryingSmoother
 
 if TYPE_CHECKING:
+    import pandas as pd
     from plotly.graph_objects import Figure
 
 # The plug-in ignores dependence; Li (2013), section 5.1.5, widens it by 2 to 3.
@@ -53,10 +53,10 @@ class VaryingRegression(Result):
     order: tuple[int, int]
     bandwidth: float
     level: float
-    coefficients: pd.DataFrame
-    estimate: pd.DataFrame = field(repr=False)
-    lower: pd.DataFrame = field(repr=False)
-    upper: pd.DataFrame = field(repr=False)
+    coefficients: "pd.DataFrame"
+    estimate: "pd.DataFrame" = field(repr=False)
+    lower: "pd.DataFrame" = field(repr=False)
+    upper: "pd.DataFrame" = field(repr=False)
 
     def plot(self) -> "Figure":
         """Each coefficient with its simultaneous band."""
@@ -193,7 +193,9 @@ def time_varying_arx(
     reach = np.sqrt(np.einsum("tii->ti", fit.covariance) * critical)
     dates = sample.axis()[np.round(np.arange(1, POINTS + 1) * n / (POINTS + 1)).astype(int) - 1]
 
-    def curves(values: Floats) -> pd.DataFrame:
+    import pandas as pd
+
+    def curves(values: Floats) -> "pd.DataFrame":
         return pd.DataFrame(values * model.units, index=dates, columns=list(model.names))
 
     summary = {

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from shiftwatch.offline import plots
@@ -15,6 +14,7 @@ from shiftwatch.offline.limits.laws import Law
 from shiftwatch.offline.results import Result
 
 if TYPE_CHECKING:
+    import pandas as pd
     from plotly.graph_objects import Figure
 
 Restriction = ArrayLike | Sequence[str] | None
@@ -34,7 +34,7 @@ class RegressionTest(Result):
     level: float
     bandwidth: float | None = None
     trim: float | None = None
-    coefficients: pd.DataFrame
+    coefficients: "pd.DataFrame"
     fitted: Floats = field(repr=False)
 
     def plot(self) -> "Figure":
@@ -119,10 +119,12 @@ def quadratic_form(gaps: Floats, covariances: Floats) -> Floats:
 
 def coefficient_table(
     names: Sequence[str], estimate: Floats, covariance: Floats, laws: Sequence[Law], level: float
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """``laws`` are those of each squared estimate over its entry of ``covariance``."""
     variances = np.diag(covariance)
     reach = np.sqrt(variances * [law.critical_value(1 - level) for law in laws])
     pvalues = [law.pvalue(size) for law, size in zip(laws, estimate**2 / variances, strict=True)]
     columns = {"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach}
+    import pandas as pd
+
     return pd.DataFrame(columns | {"pvalue": np.array(pvalues)}, index=list(names))
