@@ -1,4 +1,4 @@
-"""Where the pipeline's time goes, in microseconds an observation, with the default settings.
+"""Where the pipeline's time goes, in processor microseconds an observation, at the defaults.
 
 .venv/bin/python benchmarks/stages.py
 """
@@ -12,27 +12,25 @@ import numpy as np
 import pandas as pd
 from speed import best, focus_loop
 
-from shiftwatch import connectors, detectors
+from shiftwatch import connectors
+from shiftwatch.monitor.alerting.alerter import Alerter
+from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.pipeline import saving
-from shiftwatch.monitor.pipeline.desk import Desk
+from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.preparation import Preparation
+from shiftwatch.monitor.pipeline.shortcut import Shortcut
 from shiftwatch.monitor.settings import Settings
 
 #: Streams, the observations of each, their cadence, and how many arrive at a time.
 LOADS = {
     "One long stream": (1, 1_000_000, "min", 16_384),
-    "New daily streams of 2000": (100, 2000, "D", 2000),
-    "One at a time": (1, 50_000, "min", 1),
+    "New daily streams of 2000": (30, 2000, "D", 2000),
+    "One at a time": (1, 200_000, "min", 1),
 }
 STAGES = {
-    "Choose the transform": [(Preparation, "reconsider")],
-    "Learn the seasons": [(Preparation, "learn"), (Preparation, "refit")],
-    "Prepare": [(Preparation, "prepare")],
-    "MeanShift": [(detectors.MeanShift, "update_many")],
-    "VarianceShift": [(detectors.VarianceShift, "update_many")],
-    "Shock": [(detectors.Shock, "update_many")],
-    "Confirm or retract": [(Desk, "take")],
+    "Learn the baseline": [(Baseline, "look_back"), (Baseline, "learn")],
+    "Prepare and detect": [(Baseline, "prepare"), (Detection, "feed"), (Shortcut, "take")],
+    "Size, confirm or retract": [(Alerter, "take"), (Alerter, "carry_over")],
     "Recalibrate": [(Pipeline, "recalibrate")],
 }
 spent = Counter()
@@ -40,9 +38,9 @@ spent = Counter()
 
 def clocked(stage, method):
     def run(*arguments, **options):
-        started = time.perf_counter()
+        started = time.process_time()
         result = method(*arguments, **options)
-        spent[stage] += time.perf_counter() - started
+        spent[stage] += time.process_time() - started
         return result
 
     return run
@@ -54,22 +52,27 @@ def read(streams, n, cadence):
     frame.index = pd.date_range("2020", periods=n, freq=cadence, name="time")
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder, "values.csv"))
-        started = time.perf_counter()
+        started = time.process_time()
         batches = list(connectors.read(path, column=list(frame)).batches())
-        spent["Read the CSV"] = time.perf_counter() - started
+        spent["Read the CSV"] = time.process_time() - started
     return batches
 
 
 def costs(streams, n, cadence, step):
     spent.clear()
     batches, pipelines, settings = read(streams, n, cadence), {}, Settings.parse()
-    started = time.perf_counter()
+    started = time.process_time()
     for batch in batches:
         if batch.stream not in pipelines:
             pipelines[batch.stream] = Pipeline(batch.stream, batch.axis, settings)
+        pipeline = pipelines[batch.stream]
+        if step == 1:
+            for tick, value in zip(batch.times.tolist(), batch.values.tolist(), strict=True):
+                pipeline.feed_one(tick, value)
+            continue
         for k in range(0, len(batch.times), step):
-            pipelines[batch.stream].feed(batch.times[k : k + step], batch.values[k : k + step])
-    total = time.perf_counter() - started + spent["Read the CSV"]
+            pipeline.feed(batch.times[k : k + step], batch.values[k : k + step])
+    total = time.process_time() - started + spent["Read the CSV"]
     spent["The rest"] = total - spent.total()
     spent["**All**"] = total
     return {stage: 1e6 * seconds / (streams * n) for stage, seconds in spent.items()}, pipelines

@@ -5,11 +5,13 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.formats import Names, json_value
+from shiftwatch.monitor.formats import Names, html_table, json_value
 from shiftwatch.monitor.schedule import durations
 
 Status = Literal["provisional", "confirmed", "retracted"]
 
+#: For people: the stream, and then those of `phrases`.
+HEADINGS = ("stream", "detected", "what", "change", "start", "status")
 #: The fields of a row of machine-readable output.
 FIELDS = (
     "id",
@@ -111,6 +113,9 @@ class Alert:
 
     def __repr__(self) -> str:
         return f"<Alert {self.stream}: {self}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(HEADINGS, [(self.stream, *phrases(self))])
 
 
 class Ticks(NamedTuple):

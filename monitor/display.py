@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from shiftwatch.connectors.wording import counted
-from shiftwatch.monitor.alert import Alert, phrases
+from shiftwatch.monitor.alert import HEADINGS, Alert, phrases
 from shiftwatch.monitor.formats import html_table
 
 _MOST_ALERTS, _MOST_STREAMS, _MOST_NOTES = 50, 20, 20
@@ -43,5 +43,4 @@ def _statuses(alerts: Sequence[Alert]) -> str:
 def _alerts(alerts: Sequence[Alert]) -> str:
     rows = [[alert.stream, *phrases(alert)] for alert in alerts[-_MOST_ALERTS:]]
     cut = f"<p>The last {len(rows)} of {len(alerts):,}:</p>" * (len(alerts) > len(rows))
-    header = ("stream", "detected", "what", "change", "start", "status")
-    return cut + html_table(header, rows) if rows else ""
+    return cut + html_table(HEADINGS, rows) if rows else ""

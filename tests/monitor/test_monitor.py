@@ -235,7 +235,8 @@ def test_states_plots_and_notebooks():
     assert json.loads(watcher.plot("<b>").to_json())["data"]
     assert "&lt;b&gt;" in watcher._repr_html_()
     assert "216 observations in 2 streams" in repr(watcher)
-    assert "mean up" in monitor.replay(STEP)._repr_html_()
+    run = monitor.replay(STEP)
+    assert run.alerts[-1]._repr_html_().partition("<tbody>")[2] in run._repr_html_()
     assert monitor.__version__ == version("shiftwatch")
 
 

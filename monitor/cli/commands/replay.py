@@ -78,11 +78,10 @@ def replay(
 
 
 def print_alerts(alerts: list[Alert], output_format: OutputFormat, *, name_streams: bool) -> None:
-    from shiftwatch.monitor.alert import FIELDS, phrases
+    from shiftwatch.monitor.alert import FIELDS, HEADINGS, phrases
 
     if output_format is not OutputFormat.TABLE:
         RowWriter(output_format, FIELDS).write(alert.to_dict() for alert in alerts)
     elif alerts:
-        header = ["stream", "detected", "what", "change", "start", "status"]
         first = 0 if name_streams else 1
-        print_table(header[first:], ([a.stream, *phrases(a)][first:] for a in alerts))
+        print_table(HEADINGS[first:], ([a.stream, *phrases(a)][first:] for a in alerts))
