@@ -21,6 +21,8 @@ _MOST_DISCOVERED = 4
 # Fewer jumps than this are steps, however evenly spaced, unless their period is expected.
 _FEWEST_JUMPS = 10
 _PHASE_BINS = 2048
+# A cycle of less than this share of another's size may be the error of fitting that one.
+_TRACE = 0.01
 # A period is a whole number of steps if that slips by less than this share of a turn in all.
 _SLIP = 0.03
 # A move this many times the size of any that recurs is an accident, and no part of a season.
@@ -94,7 +96,20 @@ def find_cycles(
             cycle = replace(whole, pvalue=cycle.pvalue)
         found.append(cycle)
         left = values - seasonal(found, times)
-    return refit_cycles(times, values, found) if len(found) > 1 else found
+    if len(found) < 2:
+        return found
+    # One cycle spills into the frequencies near it, and leaves a trace where it is fitted.
+    found = refit_cycles(times, values, found)
+    shapes = [cycle.at(times) for cycle in found]
+    left, least = values - sum(shapes), _TRACE * max(shape.std() for shape in shapes)
+    expected_only = all(cycle.name for cycle in found)
+    real = [
+        cycle
+        for cycle, shape in zip(found, shapes, strict=True)
+        if shape.std() > least
+        and (expected_only or _examine(times, left + shape, cycle.period)[1] < significance)
+    ]
+    return found if len(real) == len(found) else refit_cycles(times, values, real)
 
 
 def fit_cycles(times: Floats, values: Floats, periods: Mapping[str, float]) -> list[Cycle]:
@@ -122,10 +137,10 @@ def refit_cycles(
     return cycles
 
 
-def level_beneath(times: Floats, values: Floats, cycle: Cycle) -> Floats:
-    """The trend, steps and spikes that are left when ``cycle``, at any size, is taken out."""
-    steadied = _without_accidents(times, values, cycle.period)
-    return values - steadied + _moving_level(times, steadied - cycle.at(times), cycle.period)
+def level_beneath(times: Floats, values: Floats, shape: Floats, period: float) -> Floats:
+    """The trend, steps and spikes that are left when a cycle of about this shape is taken out."""
+    steadied = _without_accidents(times, values, period)
+    return values - steadied + _moving_level(times, steadied - shape, period)
 
 
 def _examine(

@@ -85,7 +85,7 @@ def tell(
         # A long excursion can pass for a change of season, and that for a run of breaks.
         other = around(first, changing)
         errors, paid, price = zip(cost(seasons, search), cost(*other), strict=True)
-        if errors[1] + paid[1] * min(price) < errors[0] + paid[0] * min(price):
+        if errors[1] - errors[0] < (paid[0] - paid[1]) * np.sqrt(price[0] * price[1]):
             seasons, search = other
     pvalues = prune_means(search)
     adjusted = without(seasons.shape)

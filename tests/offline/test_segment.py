@@ -132,6 +132,8 @@ def test_outliers_are_neither_breaks_nor_cover_for_one(rng):
         (np.repeat([0.0, 1.0], [3, 80]), [("level", 3)]),
         (np.clip(np.arange(90.0), 29, 59), [("slope", 30), ("slope", 60)]),
         (np.sin(np.arange(500) / 5), []),
+        (np.arange(120.0) % 40, [("level", 40), ("level", 80)]),
+        (np.sin(TIME * np.pi / 6) * np.where(TIME >= 195, 1, 3), [("season", 195)]),
         (pd.Series(np.arange(90.0), pd.bdate_range("2020", periods=90)), []),
         (pd.Series(np.arange(90.0), pd.period_range("2020-01", periods=90, freq="M")), []),
         (np.abs(np.arange(90.0) - 39), [("slope", 40)]),

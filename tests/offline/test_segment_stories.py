@@ -93,7 +93,9 @@ def test_a_stuck_sensor_is_a_regime_without_noise(rng, swing):
         assert min(each.sigma for each in result.regimes) == 0
 
 
-@pytest.mark.parametrize(("period", "freq", "n"), [(12, "MS", 240), (7, "D", 600), (80, "D", 900)])
+@pytest.mark.parametrize(
+    ("period", "freq", "n"), [(12, "MS", 240), (7, "D", 600), (80, "D", 900), (80, "D", 430)]
+)
 def test_a_swing_that_falls_to_a_third(rng, could_be, period, freq, n):
     steps, date = np.arange(n), 5 * n // 9
     wave = 6 * np.sin(2 * np.pi * steps / period) * np.where(steps >= date, 1 / 3, 1)

@@ -26,8 +26,8 @@ from shiftwatch.offline.segmentation.kinds.mean import lines
 from shiftwatch.offline.segmentation.search import Search, triples
 from shiftwatch.offline.segmentation.significance import plain_pvalue
 
-# The swing is measured in halves of a turn, or in so many blocks if that is fewer.
-_MOST_BLOCKS, _FEWEST_BLOCKS, _BLOCKS_A_REGIME = 400, 8, 3
+# The swing is measured in blocks: halves of a turn, or others to keep their number within these.
+_MOST, _ENOUGH, _FEWEST = 400, 20, 8
 # No season repeats exactly, and a block may straddle a break. So the measure of the swing is taken
 # to vary by at least this share of its largest.
 _SWING_ERROR = 0.1
@@ -59,10 +59,15 @@ def changing_seasons(
     parts = [Seasons(cycle.at(clock), []) for cycle in cycles]
     for k, cycle in enumerate(cycles):
         own = sample.values - sum(part.shape for part in parts[:k] + parts[k + 1 :])
-        beneath = level_beneath(clock, own, cycle) if level is None else level
         longer = {each.name: each.period for each in cycles if each.period > cycle.period}
-        around = replace(sample, values=own - beneath)
-        parts[k] = _with_changes(around, clock, beneath, cycle, longer, ceiling)
+        # A swing that changes bends the moving level near it, until that is allowed for.
+        for _ in range(3 if level is None else 1):
+            shape = parts[k].shape
+            beneath = level_beneath(clock, own, shape, cycle.period) if level is None else level
+            around = replace(sample, values=own - beneath)
+            parts[k] = _with_changes(around, clock, beneath, cycle, longer, ceiling)
+            if not parts[k].changes:
+                break
     return Seasons(
         sum((part.shape for part in parts), np.zeros(len(sample))),
         [each for part in parts for each in part.breaks],
@@ -81,6 +86,8 @@ def _with_changes(
     """Partition the multiple of the cycle that fits each block of the sample."""
     shape, values, n = cycle.at(clock), sample.values, len(sample)
     edges = _block_edges(clock, cycle.period)
+    # Centred on whole turns, or a change of swing would bring one of level with it.
+    shape -= np.median(level_beneath(clock, shape, 0 * shape, cycle.period))
 
     def by_block(wave: Floats) -> tuple[Floats, Floats]:
         weights = np.add.reduceat(wave**2, edges[:-1]) + 1e-9 * np.mean(wave**2)
@@ -90,7 +97,7 @@ def _with_changes(
         multiples, weights = by_block(wave)
         return float(weights @ (multiples - np.average(multiples, weights=weights)) ** 2)
 
-    if len(edges) <= _FEWEST_BLOCKS or not shape.any():
+    if len(edges) <= _FEWEST or not shape.any():
         return Seasons(shape, [])
     # A season that is a share of the level does not change when it grows with it.
     follows = level.min() > 0 and spread(shape * level) < 0.75 * spread(shape)
@@ -106,7 +113,7 @@ def _with_changes(
     search = Search(
         times,
         multiples,
-        _BLOCKS_A_REGIME,
+        max(3, round(len(times) * cycle.period / clock[-1])),
         ceiling,
         sloping=True,
         weights=weights,
@@ -163,9 +170,11 @@ def _with_changes(
 
 
 def _block_edges(clock: Floats, period: float) -> Integers:
-    """Where the blocks start, and n. Those longer than a turn are whole turns."""
+    """Where the blocks start, and n. They are whole turns, or halves, quarters or eighths."""
     turns, each = clock[-1] / period, len(clock) * period / clock[-1]
-    halves = 2 * turns <= _MOST_BLOCKS and each > 11
-    length = period * (0.5 if halves else np.ceil(turns / _MOST_BLOCKS))
-    block = np.floor(clock / length + 0.25 * period / each / length)
+    parts = 1
+    while parts < 8 and each > 11 * parts and turns * parts < (_ENOUGH if parts > 1 else _MOST / 2):
+        parts *= 2
+    length = period * np.ceil(turns / _MOST) / parts
+    block = np.floor((clock + 0.25 * period / each) / length)
     return np.append(np.flatnonzero(np.diff(block, prepend=-1)), len(clock))

@@ -84,7 +84,7 @@ def _is_regimes(clock: Floats, values: Floats, cycle: Cycle) -> bool:
         return False
     shape = cycle.at(clock)
     high = shape > (shape.max() + shape.min()) / 2
-    own = values - level_beneath(clock, values, cycle)
+    own = values - level_beneath(clock, values, shape, cycle.period)
     levels = np.where(high, own[high].mean(), own[~high].mean())
     # A sine that is taken for two levels loses a fifth of its variance.
     return bool(np.var(own - levels) - np.var(own - shape) < 0.1 * np.var(shape))

@@ -43,7 +43,9 @@ def drop_wild_values(values: Floats, clipped: Floats, min_size: int) -> Floats:
 
 
 def _running_median(values: Floats, min_size: int) -> Floats:
-    return np.asarray(median_filter(values, 2 * min_size - 1, mode="mirror"))
+    # Around the usual slope, or it would cut the corners of a step against the trend.
+    line = np.median(np.diff(values)) * np.arange(len(values))
+    return np.asarray(line + median_filter(values - line, 2 * min_size - 1, mode="mirror"))
 
 
 def _deviation(sizes: Floats) -> float:
