@@ -178,7 +178,7 @@ def replay_streams(
         )
         for batch in _observations(own, order, settings, progress):
             pipeline.unit = batch.unit or None
-            if keep_series:
+            if keep_series or settings.network:
                 stream.batches.append(batch)
             for start in range(0, len(batch.times), _PROGRESS_STEP):
                 part = slice(start, start + _PROGRESS_STEP)
@@ -215,6 +215,10 @@ def _observations(
 
 def run_of(streams: dict[str, StreamRun], notes: Sequence[str], settings: Settings) -> Run:
     """`streams` come in the source's order, and `notes` are the reader's."""
+    if settings.network:
+        from shiftwatch.monitor.network.replay import replay_together
+
+        replay_together(streams, settings)
     preparation = [f"{name}: {text}" for name, own in streams.items() for text in own.preparation]
     failures = [f"{name}: {text}" for name, own in streams.items() for text in own.failures]
     alerts = [alert for name in sorted(streams) for alert in streams[name].alerts.values()]

@@ -36,6 +36,9 @@ class Settings:
     resample: str = ""
     aggregate: str = ""
     corrections: bool = False
+    #: The name of the stream's network, and that network's one budget.
+    network: str = ""
+    network_false_alarm: str = ""
     #: By the name of a detector, the options that it was given, as JSON values.
     tuning: dict[str, dict[str, Any]] = field(default_factory=dict, hash=False)
 
@@ -55,14 +58,8 @@ class Settings:
         false_alarm, recalibrate = given["false_alarm"], given["recalibrate"]
         require_choice("transform", transform, TRANSFORMS)
         require_season(season)
-        per_alarm = durations.count(str(false_alarm)) or 0
-        in_range = FEWEST_PER_FALSE_ALARM <= per_alarm <= MOST_PER_FALSE_ALARM
-        if not (in_range or durations.seconds(str(false_alarm))):
-            raise SettingsError(
-                f"false-alarm is {false_alarm!r}; give the observations per false alert, from "
-                f"{FEWEST_PER_FALSE_ALARM} to 1e8, or the time per false alert, such as 5y or 30d "
-                f"({durations.UNITS_HINT})."
-            )
+        _require_rate("false-alarm", false_alarm)
+        network, whole = _network(given["network"], given["network_false_alarm"], others)
         if not isinstance(seed, Integral) or int(seed) < 0:
             raise SettingsError(f"seed is {seed!r}; give a whole number of at least 0.")
         Schedule.parse(str(recalibrate))
@@ -81,6 +78,8 @@ class Settings:
             resample=resample,
             aggregate=_aggregate(given["aggregate"], resample),
             corrections=corrections,
+            network=network,
+            network_false_alarm=whole,
             tuning=tuning,
         )
 
@@ -117,11 +116,37 @@ class Settings:
         """Refuse options that need dates, for a stream that has none."""
         timed = {
             "false-alarm": durations.seconds(self.false_alarm),
+            "network-false-alarm": durations.seconds(self.network_false_alarm),
             "season": self.season in SEASONS[2:] or durations.seconds(self.season),
         }
         for option, needs_dates in timed.items():
             if needs_dates:
                 raise no_calendar(option, stream)
+
+
+def _require_rate(option: str, given: object) -> None:
+    per_alarm = durations.count(str(given)) or 0
+    in_range = FEWEST_PER_FALSE_ALARM <= per_alarm <= MOST_PER_FALSE_ALARM
+    if not (in_range or durations.seconds(str(given))):
+        raise SettingsError(
+            f"{option} is {given!r}; give the observations per false alert, from "
+            f"{FEWEST_PER_FALSE_ALARM} to 1e8, or the time per false alert, such as 5y or 30d "
+            f"({durations.UNITS_HINT})."
+        )
+
+
+def _network(given: object, budget: object, regressors: tuple[str, ...]) -> tuple[str, str]:
+    if not isinstance(given, bool | str):
+        raise SettingsError(f"network is {given!r}; give True, False or a name for it.")
+    name = "network" if given is True else given or ""
+    if name and regressors:
+        raise SettingsError("a network finds each stream's peers itself; leave out --regressors.")
+    if budget in (None, ""):
+        return name, ""
+    if not name:
+        raise SettingsError("--network-false-alarm is the budget of a network; add --network.")
+    _require_rate("network-false-alarm", budget)
+    return name, str(budget)
 
 
 def require_season(season: int | str) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from shiftwatch.connectors import Batch
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
+from shiftwatch.offline.inputs import Floats
 
 
 @dataclass
@@ -12,6 +13,8 @@ class StreamRun:
     """What happened in one stream. `batches` and `traces` are kept only for drawing."""
 
     alerts: dict[str, Alert] = field(default_factory=dict)
+    #: Each alert as it was first raised.
+    raised: dict[str, Alert] = field(default_factory=dict)
     preparation: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
@@ -22,8 +25,13 @@ class StreamRun:
     #: Observations per false alert.
     arl: float = 0.0
 
+    #: For a network: its streams, and by row how far each was from its reference, in deviations.
+    heat: tuple[list[str], Floats] | None = None
+
     def take(self, outcome: Outcome) -> None:
         self.alerts.update((alert.id, alert) for alert in outcome.alerts)
+        for alert in outcome.alerts:
+            self.raised.setdefault(alert.id, alert)
         self.calibrations += outcome.calibrations
         self.traces += outcome.traces
         self.failures += outcome.failures

@@ -12,9 +12,6 @@ from shiftwatch.offline.inputs import Floats, as_table, require_variation
 
 #: The replicates are as long as this many run lengths, within these numbers of spans.
 _RUNS, _FEWEST_SPANS, _MOST_SPANS = 64, 128, 512
-#: The share of the promised alarms that the replicates may raise. A stream raises more than they
-#: do, since the bandwidths and the model of its noise were fitted to its own past.
-_AIM = 0.75
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ def calibrate(
     looks = Roller(null, span, units_of(replicate[: len(history)])).take(replicate, span, every)
     with np.errstate(all="ignore"):
         evidence = method.sign * looks[:, 0] / looks[:, 1]
-    alarms = _AIM * len(looks) * every / arl
+    alarms = method.aim * len(looks) * every / arl
     levels = levels_for(evidence, alarms, rest_of(method, every), method.tail_power)
     if levels is None:
         raise DataError("its statistic is undefined on most replicates; the series needs noise.")

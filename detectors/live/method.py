@@ -32,6 +32,9 @@ class Method(abc.ABC):
     sign: ClassVar[int] = 1
     #: By default. Fewer where a look is dear.
     looks_per_span: ClassVar[int] = 32
+    #: The share of the promised alarms that the replicates may raise. A stream raises more than
+    #: they do, since the bandwidths and the model of its noise were fitted to its own past.
+    aim: ClassVar[float] = 0.75
     takes_levels: ClassVar[bool] = False
     columns_taken: tuple[int, int] = (1, 1)
     #: Far out, the log of the statistic's tail is about linear in it to this power.

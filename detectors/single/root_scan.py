@@ -246,7 +246,7 @@ def _refit(scan: Record) -> None:
         return
     inverse_form(factor, _WIDTH - 1, cross)
     left = products[-1, -1] - np.cumsum(cross[:-1] ** 2 * np.diag(factor)[:-1])
-    terms = 1 + np.argmin(n * np.log(left) + 2 * np.log(np.log(n)) * np.arange(len(left)))
+    terms = 1 + int(np.argmin(n * np.log(left) + 2 * np.log(np.log(n)) * np.arange(len(left))))
     noise = left[terms - 1] / (n - terms - 1)
     estimate = products[-1].copy()
     solve(factor, terms, estimate)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from shiftwatch.monitor.cli.output import note
@@ -96,6 +96,40 @@ def read_finished(
             )
         )
     return streams
+
+
+def against_their_peers(streams: list[Finished]) -> list[Finished]:
+    """Each stream less its reference, whose own breaks are taken out. One without peers stays."""
+    import numpy as np
+    import pandas as pd
+
+    from shiftwatch.monitor.network.hindsight import against_peers
+    from shiftwatch.monitor.network.rows import unfit
+
+    if streams[0].regressors is not None:
+        raise SettingsError("a network finds each stream's peers itself; leave out --regressors.")
+    ticks = {stream.name: stream.ticks[stream.rows] for stream in streams}
+    if obstacle := unfit(ticks):
+        raise SettingsError(obstacle)
+    every, rate = np.unique(np.concatenate(list(ticks.values()))), streams[0].axis.ticks_per_second
+    places = [np.searchsorted(every, own) for own in ticks.values()]
+    table = np.full((len(every), len(streams)), np.nan)
+    for column, stream in enumerate(streams):
+        table[places[column], column] = stream.values
+    residuals, peers = against_peers(table, every / rate if rate else None)
+    found = []
+    for column, stream in enumerate(streams):
+        if not peers[column]:
+            note(f"{stream.name}: no useful peer, so it is segmented alone.")
+            found.append(stream)
+            continue
+        own = residuals[places[column], column]
+        kept, names = np.isfinite(own), ", ".join(streams[j].name for j in peers[column][:3])
+        lost = f"; left out {(~kept).sum():,} values without them" * (not kept.all())
+        note(f"{stream.name}: against {names}{' and others' * (len(peers[column]) > 3)}{lost}.")
+        values = pd.Series(own, stream.values.index, name=stream.name)[kept]
+        found.append(replace(stream, values=values, rows=stream.rows[kept]))
+    return found
 
 
 def automatic_transform(values: pd.Series[float] | pd.DataFrame) -> str:

@@ -71,7 +71,8 @@ class Stream:
             return None
         tick = self.position if tick is None else tick
         is_plain = (
-            axis.ticks_per_second == own.ticks_per_second
+            not settings.network
+            and axis.ticks_per_second == own.ticks_per_second
             and tick >= self.newest
             and type(value) in _NUMBERS
             and (0 if "log" in settings.transform else -_LARGE) < value < _LARGE

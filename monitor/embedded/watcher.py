@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 
+from shiftwatch.connectors import Batch
 from shiftwatch.connectors.options import Options
 from shiftwatch.detectors.core.envelope import unwrapped, wrap
 from shiftwatch.monitor import display
@@ -21,6 +22,8 @@ from shiftwatch.monitor.embedded.stream import Step, Stream
 from shiftwatch.monitor.embedded.tables import Tables, Ticks
 from shiftwatch.monitor.embedded.times import COUNT, tick_of
 from shiftwatch.monitor.errors import SettingsError
+from shiftwatch.monitor.network import saving as network_saving
+from shiftwatch.monitor.network.network import Network
 from shiftwatch.monitor.options import (
     LAYOUT,
     OPTIONS,
@@ -123,9 +126,11 @@ class Monitor:
             return self._take([p._replace(stream=n) for p, n in zip(parts, names, strict=True)])
 
     def flush(self) -> list[Alert]:
-        """Judge the ticks that wait under `lateness` or `corrections`, as the end of data does."""
+        """Judge the ticks that wait, for order or for their peers, as the end of data does."""
         with self._lock, naming_keywords():
-            return self._commit([stream.flushed() for stream in self._streams.values()])
+            return self._commit(
+                [stream.flushed() for stream in self._streams.values()], is_last=True
+            )
 
     @property
     def alerts(self) -> list[Alert]:
@@ -133,6 +138,8 @@ class Monitor:
         with self._lock:
             alerts = [a for a in self._alerts.values() if not is_smaller(a, self._min_change)]
             rates = {name: s.axis.ticks_per_second or 1 for name, s in self._streams.items()}
+            if self._network and self._network.axis:
+                rates[self._network.name] = self._network.axis.ticks_per_second or 1
         finest = max(rates.values(), default=1)
         return sorted(
             alerts, key=lambda a: (ticks_of(a).detected * (finest // rates[a.stream]), a.stream)
@@ -142,9 +149,10 @@ class Monitor:
     def streams(self) -> dict[str, dict[str, Any]]:
         """By name: its `state`, and how many are `observations`, `missing`, and `waiting`."""
         with self._lock:
+            states = self._network.states() if self._network else {}
             return {
                 name: {
-                    "state": stream.pipeline.state,
+                    "state": states.get(name, stream.pipeline.state),
                     "observations": stream.pipeline.observations,
                     "missing": stream.missing,
                     "waiting": stream.order.waiting if stream.order else 0,
@@ -155,7 +163,8 @@ class Monitor:
     def state(self, stream: str | None = None) -> str:
         """One of learning, steady, warning and changed."""
         with self._lock:
-            return self._known(stream).pipeline.state
+            known, states = self._known(stream), self._network.states() if self._network else {}
+            return states.get(known.name, known.pipeline.state)
 
     def plot(self, stream: str | None = None) -> "Figure":
         """A plotly figure of a stream's latest observations and its alerts among them."""
@@ -164,7 +173,9 @@ class Monitor:
 
         with self._lock:
             if stream is None and len(self._streams) > 1:
-                standing = [a.stream for a in self.alerts if a.status != "retracted"]
+                standing = [
+                    a.stream for a in self.alerts if a.status != "retracted" and not a.members
+                ]
                 stream = standing[-1] if standing else next(iter(self._streams))
             pipeline = self._known(stream).pipeline
             if not pipeline.observations:
@@ -185,7 +196,9 @@ class Monitor:
                 "streams": [[facts, len(data)] for facts, data in saved],
                 "alerts": [to_state(alert) for alert in self._alerts.values()],
             }
-            return wrap("monitor", VERSION, json.dumps(state), b"".join(data for _, data in saved))
+            parts = [data for _, data in saved]
+            parts += [network_saving.dump(self._network)] if self._network else []
+            return wrap("monitor", VERSION, json.dumps(state), b"".join(parts))
 
     def close(self) -> None:
         """End its threads, as dropping it does. It still works, with bootstraps inside `update`."""
@@ -215,6 +228,7 @@ class Monitor:
         self._tables = Tables(settings.reading(layout) if layout.columns else layout, settings)
         self._streams: dict[str, Stream] = {}
         self._alerts: dict[str, Alert] = {}
+        self._network = Network(settings.network, settings) if settings.network else None
         self._lock, self._threads = (
             threading.RLock(),
             _Threads(jobs or min(os.cpu_count() or 1, MOST_THREADS)),
@@ -277,12 +291,22 @@ class Monitor:
             steps.append(stream.checked(part))
         return self._commit(steps)
 
-    def _commit(self, steps: Iterable[Step]) -> list[Alert]:
-        news: list[Alert] = []
+    def _commit(self, steps: Iterable[Step], *, is_last: bool = False) -> list[Alert]:
+        together, batches = Outcome(), []
         for step in steps:
-            news += self._note(step.stream.take(step))
+            outcome, pipeline = step.stream.take(step), step.stream.pipeline
+            together.alerts += outcome.alerts
+            together.failures += outcome.failures
             self._streams[step.stream.name] = step.stream
-        return news
+            if self._network and len(step.times):
+                observed = step.times, step.rows[:, 0], pipeline.axis, pipeline.unit or ""
+                batches.append(Batch(step.stream.name, *observed))
+        if network := self._network:
+            known = network.obstacle, bool(network.rows.late)
+            together.alerts = network.feed(batches, together.alerts, is_last=is_last)
+            if known != (network.obstacle, bool(network.rows.late)):
+                together.failures += network.complaints()
+        return self._note(together)
 
     def _note(self, outcome: Outcome) -> list[Alert]:
         for failure in outcome.failures:
@@ -314,6 +338,8 @@ def load(data: bytes) -> Monitor:
     for facts, size in state["streams"]:
         stream = Stream.load(facts, pipelines[start : start + size], watcher._threads.submit)
         watcher._streams[stream.name], start = stream, start + size
+    if watcher._network:
+        watcher._network = network_saving.load(pipelines[start:])
     return watcher
 
 

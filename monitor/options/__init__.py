@@ -123,6 +123,26 @@ class Watching(TypedDict, total=False):
             in_toml=bool,
         ),
     ]
+    #: True, or the network's name. In a config, sources that give one name are one network.
+    network: Annotated[
+        bool | str,
+        Option(
+            False,
+            "",
+            "Watch the streams together: each against its peers, and all for common changes.",
+            typed=bool,
+            in_toml=bool | str,
+        ),
+    ]
+    network_false_alarm: Annotated[
+        int | str | None,
+        Option(
+            None,
+            "N|DURATION",
+            "One false alert per this many rows, or this long, in the whole network.",
+            in_toml=int | float | str,
+        ),
+    ]
 
 
 class Keywords(Layout, Watching, total=False):

@@ -18,7 +18,8 @@ from shiftwatch.monitor.service.accounts import describe
 from shiftwatch.monitor.service.announcer import Announcer
 from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.logs import log
-from shiftwatch.monitor.service.plan import Plan
+from shiftwatch.monitor.service.networks import Networks
+from shiftwatch.monitor.service.plan import Plan, Watch
 from shiftwatch.monitor.service.poller import Report
 from shiftwatch.monitor.service.silence import Silence
 from shiftwatch.monitor.service.sources import GRACE_SECONDS, Sources
@@ -53,7 +54,7 @@ class Service:
         self._plan, self._store, self._engine, self._on_alerts = plan, store, engine, on_alerts
         self._is_durable = is_durable
         self._outbox = Outbox(store, plan.secrets)
-        self._announcer = Announcer(store, self._outbox)
+        self._announcer, self._networks = Announcer(store, self._outbox), Networks(store)
         # Bounded by the number of sources, since each waits until its report has been stored.
         self._reports: queue.SimpleQueue[tuple[WatchedSource, Report] | None] = queue.SimpleQueue()
         self._sources = Sources(
@@ -166,6 +167,8 @@ class Service:
                 self._announcer.resumption(stream, last_time)
             for stream in advanced:
                 alerts += self._write_results(stream)
+            for alert, watch, is_history in self._networks.judge(self._sources):
+                alerts += [alert] * self._add_alert(alert, watch, is_history=is_history)
             if is_beat:
                 self._beat()
         for source in {self._sources.of(stream) for stream in (*touched, *advanced)}:
@@ -203,16 +206,19 @@ class Service:
             log.warning(f"{stream.name}: {failure}", extra=about)
         if news:
             log.info(f"{stream.name}: {'; '.join(news)}", extra=about)
+        if watch.settings.network:
+            self._networks.take(stream, alerts)
+            return []
         return [
             alert
             for alert in alerts
-            if self._outbox.add_alert(
-                alert,
-                watch.notifiers,
-                is_history=alert.detected_index < stream.history,
-                min_change=watch.min_change,
-            )
+            if self._add_alert(alert, watch, is_history=alert.detected_index < stream.history)
         ]
+
+    def _add_alert(self, alert: Alert, watch: Watch, *, is_history: bool) -> bool:
+        return self._outbox.add_alert(
+            alert, watch.notifiers, is_history=is_history, min_change=watch.min_change
+        )
 
     def _beat(self) -> None:
         self._store.beat()

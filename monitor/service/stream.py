@@ -80,6 +80,7 @@ class LiveStream(ABC):
         self._unlogged: list[tuple[int, Integers, Floats]] = []
         self._history_stored = saved.history
         self._wants_saving = False
+        self._for_network: list[tuple[int, Integers, Floats]] = []
         self._arrivals: deque[float] = deque(maxlen=100)
 
     @abstractmethod
@@ -187,6 +188,11 @@ class LiveStream(ABC):
             self.save()
         return alerts, failures, news
 
+    def newly_judged(self) -> list[tuple[int, Integers, Floats]]:
+        """For its network, since the last call: runs of observations, with the index of each."""
+        runs, self._for_network = self._for_network, []
+        return runs
+
     def _write_adoption(self, observations: int) -> None:
         """What other settings find in observations that were judged long ago is no news."""
         self._settings_stored, self._wants_saving = self.watch.settings, True
@@ -209,6 +215,10 @@ class LiveStream(ABC):
 
     def _pass(self, count: int) -> None:
         """So many of the observations that waited have been judged."""
+        stored = max(self._judged - self.observations, 0)  # those are only being gone over again
+        if self.watch.settings.network and stored < count:
+            new = self._times[stored:count], self._rows[stored:count, 0]
+            self._for_network.append((self.observations + stored, *new))
         self.observations += count
         self._times, self._rows = self._times[count:], self._rows[count:]
         if not self.backlog:  # an empty view would keep the whole array alive

@@ -135,6 +135,15 @@ class StoreReader:
         with self._view() as view:
             return {(row[0], row[1], row[2]): row[3] for row in view.execute(query)}
 
+    def networks(self) -> list[str]:
+        with self._view() as view:
+            return [name for (name,) in view.execute("SELECT DISTINCT name FROM networks")]
+
+    def network_log(self, name: str) -> list[bytes]:
+        with self._view() as view:
+            query = "SELECT data FROM networks WHERE name = ? ORDER BY number"
+            return [data for (data,) in view.execute(query, (name,))]
+
     def alert(self, alert_id: str) -> StoredAlert | None:
         with self._view() as view:
             row = view.execute("SELECT * FROM alerts WHERE id = ?", (alert_id,)).fetchone()

@@ -130,6 +130,8 @@ _NEW_COLUMNS = [
     _Column("outbox", "queued_at", "REAL", "NULL"),
 ]
 _NEW_TABLES = [
+    # Of each network, a snapshot and then what it has taken since.
+    "networks (number INTEGER PRIMARY KEY, name TEXT NOT NULL, data BLOB NOT NULL)",
     # `untold` lists the notifiers that are yet to hear of it.
     """gaps (
         number INTEGER PRIMARY KEY, source TEXT NOT NULL, stream TEXT, found_at REAL NOT NULL,

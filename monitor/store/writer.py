@@ -281,6 +281,19 @@ class Store:
         """As far as retention has left them."""
         return runs.observations(self._db, stream, width, index)[1]
 
+    def log_network(self, name: str, data: bytes, *, replaces: bool = False) -> None:
+        if replaces:
+            self._run("DELETE FROM networks WHERE name = ?", name)
+        self._run("INSERT INTO networks VALUES (NULL, ?, ?)", name, data)
+
+    def set_states(self, by_name: dict[str, str]) -> None:
+        query = "UPDATE streams SET state = ?2 WHERE name = ?1 AND state != ?2"
+        self._db.executemany(query, by_name.items())
+
+    def network_log(self, name: str) -> list[bytes]:
+        query = "SELECT data FROM networks WHERE name = ? ORDER BY number"
+        return [data for (data,) in self._run(query, name)]
+
     def set_history(self, stream: int, count: int) -> None:
         self._run("UPDATE streams SET history = ? WHERE id = ?", count, stream)
 

@@ -94,6 +94,7 @@ class CurveCusum(Method):
     name = "curve_cusum"
     keywords = ("estimator", "statistic", "bandwidth", "grid", "trim", "window")
     looks_per_span = 16
+    aim = 0.55  # permuted runs lose whatever memory is longer than they are
     columns_taken = (2, 2)
 
     def __init__(self, span: int, options: Options) -> None:

@@ -31,6 +31,7 @@ FIELDS = (
     "ended_at",
     "cycle",
 )
+_KINDS = "level,slope,variance"
 REGIME_FIELDS = (
     *("stream", "began_at", "last_at", "began_index", "observations"),
     *("level", "slope", "slope_unit", "sigma"),
@@ -52,7 +53,7 @@ def segment(
             metavar="LIST",
             help="The kinds of break to look for; the default includes episode and season.",
         ),
-    ] = "level,slope,variance",
+    ] = _KINDS,
     alpha: Annotated[
         float | None, typer.Option(metavar="P", help="Drop the breaks with a larger p-value.")
     ] = None,
@@ -69,6 +70,10 @@ def segment(
     ] = None,
     n_boot: options.Replicates = None,
     seed: options.Seed = 0,
+    network: Annotated[
+        bool,
+        typer.Option("--network", help="Find each stream's breaks in level against its peers."),
+    ] = False,
     regimes: Annotated[
         bool,
         typer.Option("--regimes", help="Print the regimes alone; in jsonl or csv, a row each."),
@@ -93,6 +98,9 @@ def segment(
     streams = finished.read_finished(
         source, column, regressors, transform, time=time, key=key, date_format=date_format
     )
+    if network:
+        streams = finished.against_their_peers(streams)
+        settings["kinds"] = "level" if kinds == _KINDS else kinds
     findings = analyse(streams, lambda s: offline.segment(s.values, s.regressors, **settings))
     for stream, result in findings:
         if result.seasons:

@@ -75,6 +75,11 @@ def spark_alerts(
         raise SettingsError(f"buckets is {buckets!r}; give a whole number of at least 1.")
     with naming_keywords():
         settings = Settings.parse(**chosen(options, WATCHING))
+        if settings.network:
+            raise SettingsError(
+                "spark_alerts judges each stream apart, so it cannot watch a network; use "
+                "shiftwatch replay or watch with --network --engine spark."
+            )
         least = checked_min_change(options.get("min_change", 0))
         column, time, key = chosen(options, ("column", "time", "key")).values()
         names = [column] if isinstance(column, str) else column

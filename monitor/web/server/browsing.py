@@ -13,7 +13,13 @@ from shiftwatch.monitor.web.server import schema
 from shiftwatch.monitor.web.server.answer_cache import AnswerCache
 from shiftwatch.monitor.web.server.api import health_of, page_of_alerts
 from shiftwatch.monitor.web.views.content import alert_content, stream_content, summary_content
-from shiftwatch.monitor.web.views.stored import entry_of, record_of, summary_of
+from shiftwatch.monitor.web.views.stored import (
+    entry_of,
+    network_record,
+    network_summary,
+    record_of,
+    summary_of,
+)
 from shiftwatch.monitor.web.views.timeline import between
 
 Place = Annotated[float | None, Query(allow_inf_nan=False)]
@@ -42,7 +48,11 @@ def page_routes(reader: StoreReader, answers: AnswerCache) -> APIRouter:
 
     @router.get("/page/streams")
     def streams(request: Request) -> Response:
-        return cached(request, lambda: [summary_content(summary_of(s)) for s in reader.streams()])
+        def content() -> Any:
+            networks = [network_summary(reader, name) for name in reader.networks()]
+            return list(map(summary_content, [*networks, *map(summary_of, reader.streams())]))
+
+        return cached(request, content)
 
     @router.get("/page/stream")
     def stream(
@@ -54,9 +64,9 @@ def page_routes(reader: StoreReader, answers: AnswerCache) -> APIRouter:
     ) -> Response:
         def content() -> Any:
             found = reader.stream(name)
-            if found is None:
+            record = record_of(reader, found, alert) if found else network_record(reader, name)
+            if record is None:
                 return None
-            record = record_of(reader, found, alert)
             zoom = None if start is None or end is None else between(record, start, end)
             return stream_content(record, zoom=zoom)
 

@@ -82,6 +82,10 @@ class Canvas:
             legend = {"name": name, "legendgroup": key, "showlegend": is_first}
             self._traces.append({"type": "scatter", "mode": "lines", **place, **legend, **style})
 
+    def draw_cells(self, panel: str, **style: Any) -> None:
+        place = {"xaxis": self._axes[panel]["anchor"], "yaxis": panel, "legendgroup": "cells"}
+        self._traces.append({"type": "heatmap", **place, **style})
+
     def figure(self) -> Json:
         palette = self.palette
         layout: Json = {

@@ -12,6 +12,7 @@ from shiftwatch.monitor.alert import Alert, phrases, ticks_of
 from shiftwatch.monitor.relevance import SPANS
 from shiftwatch.monitor.web.views.bounds import bounds
 from shiftwatch.monitor.web.views.canvas import Canvas, Json, Palette, literal
+from shiftwatch.monitor.web.views.heat import paint_heat
 from shiftwatch.monitor.web.views.lines import POINTS, Line, lines_of
 from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.regimes import regimes_of
@@ -22,6 +23,7 @@ _WATCHED = {
     "diff": "differences",
     "log": "logarithms",
     "log-return": "log returns",
+    "network": "less what its peers lead one to expect",
 }
 #: A statistic is cut off at this many thresholds, so that one huge shock flattens nothing.
 _HEADROOM = 2.0
@@ -52,9 +54,11 @@ class _Painter:
         alerts = [entry.alert for entry in record.entries if around(record, entry.alert)]
         if alerts:
             self._lane(alerts)
+        paint_heat(record, canvas)
         standing = [alert for alert in alerts if alert.status != "retracted"]
         lines = iter(lines_of(record))
-        caption = "Observations" + " (times in UTC)" * record.summary.axis.utc
+        caption = "Average anomaly, in deviations" if record.heat else "Observations"
+        caption += " (times in UTC)" * record.summary.axis.utc
         panel = canvas.panel(caption, 150 if record.is_prepared else 280)
         self._series(panel, next(lines), standing)
         if record.watched.has_baseline:

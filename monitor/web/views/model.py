@@ -114,6 +114,8 @@ class Record:
     #: In the order of detection.
     entries: Sequence[Entry]
     preparation: Sequence[str]
+    #: For a network, as in `StreamRun`.
+    heat: tuple[list[str], Floats] | None = None
 
     @property
     def is_prepared(self) -> bool:

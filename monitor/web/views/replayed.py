@@ -23,7 +23,7 @@ def record_of(name: str, stream: StreamRun) -> Record:
         name=name,
         state=stream.state,
         axis=stream.batches[0].axis,
-        observations=stream.observations,
+        observations=len(times) if stream.heat else stream.observations,
         last_tick=int(times[-1]),
         recent=values[-RECENT:].copy(),
         last_alert=next((a for a in reversed(alerts) if a.status != "retracted"), None),
@@ -37,6 +37,7 @@ def record_of(name: str, stream: StreamRun) -> Record:
         calibrations=stream.calibrations,
         entries=[Entry(alert) for alert in alerts],
         preparation=stream.preparation,
+        heat=stream.heat,
     )
 
 

@@ -1,0 +1,1 @@
+"""Many streams, watched together. `network.Network` is the entry point."""

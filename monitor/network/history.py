@@ -1,0 +1,50 @@
+"""A network's latest rows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shiftwatch.offline.inputs import Floats, Integers
+
+KEPT_ROWS = 2048
+
+
+@dataclass
+class History:
+    """Addressed by the network's own row numbers. Column 0 is for the average."""
+
+    first: int = 0
+    end: int = 0
+    ticks: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    values: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+    #: Of the columns that were known at the last learning.
+    residuals: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+
+    def span(self, start: int, stop: int | None = None) -> slice:
+        stop = self.end if stop is None else stop
+        return slice(max(start - self.first, 0), max(stop - self.first, 0))
+
+    def tick(self, row: int) -> int:
+        return int(self.ticks[max(row - self.first, 0)])
+
+    def append(self, ticks: Integers, values: Floats) -> None:
+        if (missing := self.end - self.first + len(ticks) - len(self.ticks)) > 0:
+            room = max(missing, 64)
+            self.ticks = np.pad(self.ticks, (0, room))
+            self.values, self.residuals = _wider(self.values, room), _wider(self.residuals, room)
+        if new := 1 + values.shape[1] - self.values.shape[1]:
+            self.values = _wider(self.values, 0, new)
+        rows = self.span(self.end, self.end + len(ticks))
+        self.ticks[rows], self.values[rows, 1:] = ticks, values
+        self.end += len(ticks)
+
+    def trim(self, rows: int = KEPT_ROWS) -> None:
+        """Keep so many rows, and no spare room."""
+        kept = self.span(self.end - rows)
+        self.first += kept.start
+        self.ticks, self.values = self.ticks[kept], self.values[kept]
+        self.residuals = self.residuals[kept]
+
+
+def _wider(table: Floats, rows: int, columns: int = 0) -> Floats:
+    return np.pad(table, ((0, rows), (0, columns)), constant_values=np.nan)
