@@ -24,7 +24,7 @@ import cluster_rig as rig
 from service_rig import until
 
 from shiftwatch import connectors, monitor
-from shiftwatch.monitor.cluster.frames import judging
+from shiftwatch.monitor.cluster.frames import executor
 from shiftwatch.monitor.cluster.replay import replay_on_spark
 from shiftwatch.monitor.cluster.session import spark_session
 from shiftwatch.monitor.run import replay_reading
@@ -51,7 +51,7 @@ def judged(frame, recalibrate="never"):
 
 
 def same_job_idle(frame):
-    with patch.object(judging, "Judge", lambda *_: lambda parcels, state: None):
+    with patch.object(executor, "BucketRunner", lambda *_: lambda packed, state: None):
         return judged(frame)
 
 

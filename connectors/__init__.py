@@ -4,7 +4,7 @@ from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, SourceError
 from shiftwatch.connectors.reading import Reading
-from shiftwatch.connectors.series.account import StreamSummary
+from shiftwatch.connectors.series.summary import StreamSummary
 from shiftwatch.connectors.sources import read
 
 __all__ = [

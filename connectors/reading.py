@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
-from shiftwatch.connectors.series import account
-from shiftwatch.connectors.series.account import StreamSummary
+from shiftwatch.connectors.series import summary
 from shiftwatch.connectors.series.assembly import Naming, assemble
+from shiftwatch.connectors.series.summary import StreamSummary
 from shiftwatch.connectors.series.survey import Survey
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ class Reading:
         self.observations: int = sum(
             stream.spool.size for stream in self._assembly.streams.values()
         )
-        self.notes: list[str] = account.notes(surveys, self._assembly)
-        self.facts: dict[str, str] = account.facts(surveys)
+        self.notes: list[str] = summary.notes(surveys, self._assembly)
+        self.facts: dict[str, str] = summary.facts(surveys)
 
     def __repr__(self) -> str:
         return f"<Reading of {self.observations:,} observations in {', '.join(self.streams[:5])}>"
@@ -48,7 +48,7 @@ class Reading:
 
     def summaries(self) -> list[StreamSummary]:
         """Each stream's span, cadence, range and counts."""
-        return account.summaries(self._assembly)
+        return summary.summaries(self._assembly)
 
     def to_frame(self) -> pd.DataFrame:
         """A column for each stream, aligned on time, with NaN where a stream has no value.
@@ -57,7 +57,7 @@ class Reading:
         """
         import pandas as pd
 
-        from shiftwatch.connectors.series.turns import by_time_and_turn
+        from shiftwatch.connectors.series.pairing import by_time_and_turn
 
         streams = self._assembly.streams
         columns = {name: by_time_and_turn(stream.spool) for name, stream in streams.items()}

@@ -14,11 +14,11 @@ from shiftwatch.connectors.files.locate import contents_of, locate
 from shiftwatch.connectors.live.address import without_secrets
 from shiftwatch.connectors.live.drained import Drained
 from shiftwatch.connectors.live.schemes import SCHEMES, source_class
-from shiftwatch.connectors.netcdf.signs import is_xarray
+from shiftwatch.connectors.netcdf.recognition import is_xarray
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
 from shiftwatch.connectors.series.assembly import Naming, main_tables, survey_all
-from shiftwatch.connectors.sql.signs import is_database
+from shiftwatch.connectors.sql.recognition import is_database
 from shiftwatch.connectors.tables.formats import tables_in
 from shiftwatch.connectors.tables.table import Table
 

@@ -11,8 +11,12 @@ from shiftwatch.connectors.errors import InputError, SourceError, UnsettledError
 from shiftwatch.connectors.feeds import web
 from shiftwatch.connectors.feeds.feed import Feed
 from shiftwatch.connectors.files.blob import Blob
+from shiftwatch.connectors.following.bad_lines import (
+    DOCUMENTS,
+    read_past_bad_lines,
+    unfinished_line,
+)
 from shiftwatch.connectors.live.address import without_secrets
-from shiftwatch.connectors.live.forgiving import DOCUMENTS, read_forgiving, unfinished_line
 from shiftwatch.connectors.live.leaps import LeapGuard, wrong_time
 from shiftwatch.connectors.live.source import Delivery, Position, Rejection, joined
 from shiftwatch.connectors.options import Options
@@ -85,7 +89,7 @@ class PolledTable(Feed):
         if not (self._is_final or is_document):
             body = self._finished(body)
         blob = Blob.copy_of([body], name, file_name)
-        reading, faults = read_forgiving(blob, self._options, is_proven=bool(self.latest))
+        reading, faults = read_past_bad_lines(blob, self._options, is_proven=bool(self.latest))
         known, self.memory["faults"] = self.memory.get("faults", 0), len(faults)
         self._rejections = [Rejection(fault, "", self.lone_stream) for fault in faults[known:]]
         return reading

@@ -22,21 +22,21 @@ _LONGEST_WAIT_SECONDS = 10.0
 
 
 @dataclass
-class _Turn:
+class _RateLimit:
     lock: threading.Lock = field(default_factory=threading.Lock)
     not_before: float = 0.0
 
 
 # Services count requests by address, so all the sources that use one must share its limits.
-_TURNS: dict[str, _Turn] = defaultdict(_Turn)
+_RATE_LIMITS: dict[str, _RateLimit] = defaultdict(_RateLimit)
 
 
 def politely(service: str, request: Callable[[], Answer], *, spacing: float = 0.0) -> Answer:
-    turn = _TURNS[service]
+    limit = _RATE_LIMITS[service]
 
     def attempt() -> Answer:
-        with turn.lock:
-            wait = turn.not_before - time.monotonic()
+        with limit.lock:
+            wait = limit.not_before - time.monotonic()
             if wait > _LONGEST_WAIT_SECONDS:
                 raise BusyError(f"{service} has asked for a pause. Try again later.", wait)
             time.sleep(max(wait, 0))
@@ -47,7 +47,7 @@ def politely(service: str, request: Callable[[], Answer], *, spacing: float = 0.
                 pause = max(error.seconds, spacing)
                 raise
             finally:
-                turn.not_before = time.monotonic() + pause
+                limit.not_before = time.monotonic() + pause
 
     return tenacity.Retrying(
         retry=tenacity.retry_if_exception(_is_worth_repeating),
@@ -86,7 +86,7 @@ def get(
 
 def _body(reply: httpx.Response, name: str) -> bytes:
     body = bytearray()
-    # The timeout is on each read, and a reply that trickles would hold the turn for ever.
+    # The timeout is on each read, and a reply that trickles would hold the lock for ever.
     deadline = time.monotonic() + 10 * fetch.TIMEOUT_SECONDS
     for block in reply.iter_bytes():
         body += block

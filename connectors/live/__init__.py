@@ -1,1 +1,1 @@
-"""Following a file or a pipe as it grows."""
+"""What every live source shares: its address, its deliveries, and each row once and in order."""

@@ -10,10 +10,10 @@ from shiftwatch.connectors.errors import InputError
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.live.source import Source
 from shiftwatch.connectors.reading import Reading
-from shiftwatch.connectors.series.account import StreamSummary
 from shiftwatch.connectors.series.assembly import Assembly
 from shiftwatch.connectors.series.spool import Spool
 from shiftwatch.connectors.series.stream import Stream
+from shiftwatch.connectors.series.summary import StreamSummary
 from shiftwatch.connectors.wording import counted
 
 

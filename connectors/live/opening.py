@@ -2,14 +2,14 @@
 
 from shiftwatch.connectors.errors import needing_extra
 from shiftwatch.connectors.files.locate import is_pattern, local_path
-from shiftwatch.connectors.live.folder import Folder
-from shiftwatch.connectors.live.growing import GrowingFile
+from shiftwatch.connectors.following.folder import Folder
+from shiftwatch.connectors.following.growing import GrowingFile
 from shiftwatch.connectors.live.schemes import SCHEMES, source_class
 from shiftwatch.connectors.live.source import Position, Source
-from shiftwatch.connectors.netcdf.signs import names_netcdf
+from shiftwatch.connectors.netcdf.recognition import names_netcdf
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.sources import scheme_of
-from shiftwatch.connectors.sql.signs import is_database
+from shiftwatch.connectors.sql.recognition import is_database
 
 
 def open_source(address: str, options: Options, position: Position | None) -> Source:

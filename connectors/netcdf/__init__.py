@@ -1,1 +1,1 @@
-"""NetCDF files and xarray objects, by the CF conventions. Only `signs` needs no extra."""
+"""NetCDF files and xarray objects, by the CF conventions. Only `recognition` needs no extra."""

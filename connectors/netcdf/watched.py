@@ -7,7 +7,7 @@ from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.feeds.feed import Feed
 from shiftwatch.connectors.files.locate import local_path, locate
-from shiftwatch.connectors.live.folder import SETTLING_SECONDS
+from shiftwatch.connectors.following.folder import SETTLING_SECONDS
 from shiftwatch.connectors.live.source import Delivery, Position, joined
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.sources import read_blobs

@@ -1,1 +1,1 @@
-"""A database's table or query, through SQLAlchemy. Only `signs` needs no extra."""
+"""A database's table or query, through SQLAlchemy. Only `recognition` needs no extra."""

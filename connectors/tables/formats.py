@@ -7,7 +7,7 @@ from shiftwatch.connectors.errors import InputError, needing_extra
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.decode import decode, find_encoding, text_blocks
 from shiftwatch.connectors.files.unpack import is_workbook, unpack
-from shiftwatch.connectors.netcdf.signs import is_netcdf
+from shiftwatch.connectors.netcdf.recognition import is_netcdf
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.tables import records
 from shiftwatch.connectors.tables.document import document_tables

@@ -50,8 +50,8 @@ def check_report(path: Path | None) -> None:
 def report_segments(path: Path, findings: Sequence[tuple[Finished, Segmentation]]) -> None:
     import numpy as np
 
+    from shiftwatch.monitor.web.charts.finished import regime_chart
     from shiftwatch.monitor.web.findings import Finding, Table, write_findings
-    from shiftwatch.monitor.web.views.hindsight import regime_chart
 
     points, pages = max(_POINTS // len(findings), _FEWEST_POINTS), []
     for stream, result in findings:
@@ -70,8 +70,8 @@ def report_tests(
     path: Path, title: str, findings: Sequence[tuple[Mapping[str, Any], Result]]
 ) -> None:
     """Each result comes with the fields that are printed of it."""
+    from shiftwatch.monitor.web.charts.finished import own_chart
     from shiftwatch.monitor.web.findings import Finding, Table, write_findings
-    from shiftwatch.monitor.web.views.hindsight import own_chart
     from shiftwatch.offline.results import readable
 
     pages = []

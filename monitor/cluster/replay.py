@@ -32,7 +32,7 @@ def replay_on_spark(
     progress: Callable[[int], None],
 ) -> Run:
     context = spark.sparkContext
-    replay = partial(_replay_parcel, settings=settings, keep_series=keep_series)
+    replay = partial(_replay_group, settings=settings, keep_series=keep_series)
     streams: dict[str, StreamRun] = {}
     for job, size in _jobs(parcels_of(join(reading.batches(), settings))):
         tasks = min(max(_TASKS_A_CORE * context.defaultParallelism, size // _ROWS_A_TASK), len(job))
@@ -44,19 +44,19 @@ def replay_on_spark(
     return run_of(streams, reading.notes, settings)
 
 
-def _jobs(parcels: Iterable[list[Batch]]) -> Iterator[tuple[list[list[Batch]], int]]:
-    """As many parcels at a time as make a job, with their number of observations."""
+def _jobs(groups: Iterable[list[Batch]]) -> Iterator[tuple[list[list[Batch]], int]]:
+    """As many groups of streams at a time as make a job, with their number of observations."""
     job, size = [], 0
-    for parcel in parcels:
-        job.append(parcel)
-        if (size := size + sum(len(batch.times) for batch in parcel)) >= _ROWS_A_JOB:
+    for group in groups:
+        job.append(group)
+        if (size := size + sum(len(batch.times) for batch in group)) >= _ROWS_A_JOB:
             yield job, size
             job, size = [], 0
     if job:
         yield job, size
 
 
-def _replay_parcel(
+def _replay_group(
     batches: list[Batch], settings: Settings, keep_series: bool
 ) -> dict[str, StreamRun] | Exception:
     """A mistake in the input is returned, since Spark would retry it and then bury it."""

@@ -17,7 +17,7 @@ from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.pipeline.recalibration import Submit
-from shiftwatch.monitor.service.refusals import refusals
+from shiftwatch.monitor.service.streams.unfit_rows import refusals
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline.errors import DataError
 from shiftwatch.offline.inputs import Floats, Integers

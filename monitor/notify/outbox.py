@@ -28,7 +28,7 @@ class Outbox:
         """Send to these from now on."""
         names = [notifier.name for notifier in notifiers]
         with self._store.transaction():
-            orphans = self._store.deliveries.enrol(names)
+            orphans = self._store.deliveries.register(names)
         for name, count in orphans.items():
             log.warning(f"{count:,} notifications wait for {name}, which is no longer a notifier")
         for name in self._senders.keys() - names:

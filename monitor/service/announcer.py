@@ -7,8 +7,8 @@ from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.notify.outbox import Outbox
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.silence import Silence
-from shiftwatch.monitor.service.stream import LiveStream
+from shiftwatch.monitor.service.streams.silence import Silence
+from shiftwatch.monitor.service.streams.stream import LiveStream
 from shiftwatch.monitor.store.records import StoredGap, Trouble
 from shiftwatch.monitor.store.writer import Store
 

@@ -11,8 +11,8 @@ from shiftwatch.monitor.notify.channel import SendError
 from shiftwatch.monitor.notify.channels import channel_for
 from shiftwatch.monitor.service.plan import Plan, Watch
 from shiftwatch.monitor.store import schema
-from shiftwatch.monitor.store.enrolment import Enrolment, settings_from
 from shiftwatch.monitor.store.reader import StoreReader
+from shiftwatch.monitor.store.registration import Registration, settings_from
 
 
 def check(plan: Plan, *, send_test: bool, most_streams: int) -> Iterator[str]:
@@ -50,7 +50,7 @@ def _effects(plan: Plan, state: Path, most_streams: int) -> Iterator[str]:
         yield f"{state} is empty (0 bytes), so every stream will start afresh."
         return
     reader = StoreReader(state)
-    known = reader.enrolments()
+    known = reader.registrations()
     yield f"What this will do to {state}:"
     if (version := reader.format()) < schema.VERSION:
         yield (
@@ -71,7 +71,7 @@ def _effects(plan: Plan, state: Path, most_streams: int) -> Iterator[str]:
             yield f"  {notifier.name}: no longer a notifier, so {waiting} will stay unsent."
 
 
-def _effect(watch: Watch, known: Enrolment | None, most_streams: int) -> str:
+def _effect(watch: Watch, known: Registration | None, most_streams: int) -> str:
     if known is None or not known.streams:
         return "new; it learns from what its source holds"
     if not watch.can_resume(known):

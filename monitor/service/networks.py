@@ -15,8 +15,8 @@ from shiftwatch.monitor.network import saving
 from shiftwatch.monitor.network.network import Network
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.stream import LiveStream
-from shiftwatch.monitor.service.watched_source import WatchedSource
+from shiftwatch.monitor.service.sources.watched_source import WatchedSource
+from shiftwatch.monitor.service.streams.stream import LiveStream
 from shiftwatch.monitor.store.database import StoreError
 from shiftwatch.monitor.store.writer import Store
 

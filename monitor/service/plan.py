@@ -24,7 +24,7 @@ from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.order.source import OrderedSource
 from shiftwatch.monitor.schedule.spans import seconds_of
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.monitor.store.enrolment import Enrolment
+from shiftwatch.monitor.store.registration import Registration
 from shiftwatch.monitor.store.writer import Retention
 
 _FORMAT_1_DEFAULT = {"detect": defaults.FORMAT_1_DETECT}
@@ -85,7 +85,7 @@ class Watch:
         bars = [settings.resample, settings.aggregate] if settings.resample else []
         return _digest([self._what_is_read, list(settings.regressors), *bars])
 
-    def can_resume(self, known: Enrolment | None) -> bool:
+    def can_resume(self, known: Registration | None) -> bool:
         """Whether what the state file has of this source was read as it is read now."""
         if known is None or known.fingerprint == self.fingerprint:
             return known is not None

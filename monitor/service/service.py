@@ -14,17 +14,17 @@ from shiftwatch.connectors.live.source import Gap
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.outbox import Outbox
-from shiftwatch.monitor.service.accounts import describe
 from shiftwatch.monitor.service.announcer import Announcer
-from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.networks import Networks
 from shiftwatch.monitor.service.plan import Plan, Watch
-from shiftwatch.monitor.service.poller import Report
-from shiftwatch.monitor.service.silence import Silence
-from shiftwatch.monitor.service.sources import GRACE_SECONDS, Sources
-from shiftwatch.monitor.service.stream import LiveStream
-from shiftwatch.monitor.service.watched_source import WatchedSource
+from shiftwatch.monitor.service.sources.poller import Report
+from shiftwatch.monitor.service.sources.problems import describe
+from shiftwatch.monitor.service.sources.running import GRACE_SECONDS, Sources
+from shiftwatch.monitor.service.sources.watched_source import WatchedSource
+from shiftwatch.monitor.service.streams.engine import Engine
+from shiftwatch.monitor.service.streams.silence import Silence
+from shiftwatch.monitor.service.streams.stream import LiveStream
 from shiftwatch.monitor.store.writer import Store
 
 _IDLE_SECONDS = 0.2

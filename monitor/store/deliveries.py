@@ -22,7 +22,7 @@ class Deliveries:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
 
-    def enrol(self, names: Collection[str]) -> dict[str, int]:
+    def register(self, names: Collection[str]) -> dict[str, int]:
         """Returns the number of unsent notifications of each notifier that is not among these."""
         self._run("UPDATE notifiers SET in_use = 0")
         for name in names:

@@ -17,7 +17,6 @@ from shiftwatch.monitor.pipeline.outcome import Calibration
 from shiftwatch.monitor.schedule.durations import DAY, YEAR
 from shiftwatch.monitor.store import runs, schema
 from shiftwatch.monitor.store.database import explained, open_existing
-from shiftwatch.monitor.store.enrolment import Enrolment, enrolments_of
 from shiftwatch.monitor.store.filters import alert_filter
 from shiftwatch.monitor.store.records import (
     Health,
@@ -30,6 +29,7 @@ from shiftwatch.monitor.store.records import (
     StoredSeries,
     StreamSummary,
 )
+from shiftwatch.monitor.store.registration import Registration, registrations_of
 from shiftwatch.monitor.store.troubles import troubles_of
 
 #: The service beats every second or two.
@@ -193,9 +193,9 @@ class StoreReader:
                 for number, notifier, _, event, at, reason in view.execute(query, (limit,))
             ][::-1]
 
-    def enrolments(self) -> dict[str, Enrolment]:
+    def registrations(self) -> dict[str, Registration]:
         with self._view() as view:
-            return enrolments_of(view)
+            return registrations_of(view)
 
     def format(self) -> int:
         with self._view() as view:

@@ -17,8 +17,8 @@ from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store import database, runs
 from shiftwatch.monitor.store.deliveries import Deliveries
-from shiftwatch.monitor.store.enrolment import Enrolment, enrolments_of, settings_from
 from shiftwatch.monitor.store.records import StoredGap, Trouble
+from shiftwatch.monitor.store.registration import Registration, registrations_of, settings_from
 from shiftwatch.monitor.store.troubles import troubles_of
 from shiftwatch.offline.inputs import Floats, Integers
 
@@ -73,7 +73,7 @@ class Store:
 
     def __init__(self, path: Path, retention: Retention) -> None:
         self.path, self.retention = path, retention
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         with database.explained(path), ExitStack() as stack:
             stack.enter_context(closing(database.claim(path)))
             #: A file of no bytes may be one that a failed copy or a full disk has emptied.
@@ -83,13 +83,13 @@ class Store:
         self.deliveries = Deliveries(self._db)
 
     def close(self) -> None:
-        with self._turn:
+        with self._lock:
             self._held.close()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All or nothing, and one thread at a time."""
-        with self._turn, database.explained(self.path), self._db:
+        with self._lock, database.explained(self.path), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
 
@@ -122,7 +122,7 @@ class Store:
         self._db.executemany("UPDATE sources SET watched = 0 WHERE key = ?", zip(gone))
         return gone
 
-    def enrol(self, key: str, label: str, fingerprint: str, *, keeps_state: bool) -> SavedSource:
+    def register(self, key: str, label: str, fingerprint: str, *, keeps_state: bool) -> SavedSource:
         """Unless it `keeps_state`, the source is new.
 
         Any streams that it had then stay as those of a source that is no longer watched, until
@@ -147,8 +147,8 @@ class Store:
         replaced = json.loads(replaced[0] or "null") if replaced else None
         return SavedSource(json.loads(position or "null"), problem, share, rejecting, replaced)
 
-    def enrolments(self) -> dict[str, Enrolment]:
-        return enrolments_of(self._db)
+    def registrations(self) -> dict[str, Registration]:
+        return registrations_of(self._db)
 
     def _drop_if_unused(self, key: str) -> None:
         self._run(

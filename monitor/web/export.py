@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from shiftwatch.monitor.alert import FIELDS
 from shiftwatch.monitor.formats import csv_cell
-from shiftwatch.monitor.web.views.canvas import Json
+from shiftwatch.monitor.web.charts.canvas import Json
 from shiftwatch.monitor.web.views.model import Entry
 
 #: Columns that were added later come last.

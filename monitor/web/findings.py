@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from shiftwatch.monitor.web.charts.canvas import Json
 from shiftwatch.monitor.web.destination import write_whole
 from shiftwatch.monitor.web.page import packed, page, plotly_script, to_json
-from shiftwatch.monitor.web.views.canvas import Json
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Finding:
-    """What was found in one stream. ``chart`` comes from `views/hindsight.py`."""
+    """What was found in one stream. ``chart`` comes from `charts/finished.py`."""
 
     name: str
     headline: str

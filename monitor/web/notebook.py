@@ -7,12 +7,12 @@ from plotly.graph_objects import Figure
 
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.stream_run import StreamRun
-from shiftwatch.monitor.web.views.canvas import Palette, literal
-from shiftwatch.monitor.web.views.chart import chart
-from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT
+from shiftwatch.monitor.web.charts.canvas import Palette, literal
+from shiftwatch.monitor.web.charts.lines import POINTS, POINTS_AN_ALERT
+from shiftwatch.monitor.web.charts.stream import chart
+from shiftwatch.monitor.web.charts.time_axis import around
 from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.replayed import record_of
-from shiftwatch.monitor.web.views.timeline import around
 from shiftwatch.offline import plots
 
 _ON_WHITE = Palette(

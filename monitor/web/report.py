@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from shiftwatch.monitor.run import Run, streams_of
+from shiftwatch.monitor.web.charts.lines import POINTS
 from shiftwatch.monitor.web.destination import check_destination, write_whole
 from shiftwatch.monitor.web.export import COLUMNS, alert_row, csv_line
 from shiftwatch.monitor.web.page import packed, page, plotly_script, to_json
 from shiftwatch.monitor.web.views.content import alert_content, close_ups, stream_content
-from shiftwatch.monitor.web.views.lines import POINTS
 from shiftwatch.monitor.web.views.model import Entry, Record
 from shiftwatch.monitor.web.views.replayed import record_of
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from shiftwatch.connectors import InputError, read
-from shiftwatch.connectors.live.follower import Follower
+from shiftwatch.connectors.following.follower import Follower
 from shiftwatch.connectors.options import Options
 
 HEADER = "date,level\n"

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.connectors import InputError, read
-from shiftwatch.connectors.live.follower import Follower
+from shiftwatch.connectors.following.follower import Follower
 from shiftwatch.connectors.options import Options
 
 DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d", "%d %b %Y", "%B %d, %Y"]

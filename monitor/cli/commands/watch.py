@@ -28,8 +28,8 @@ from shiftwatch.monitor.options import LAYOUT, OPTIONS, WATCHING, chosen
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.alert import Alert
-    from shiftwatch.monitor.service.engine import Engine
     from shiftwatch.monitor.service.plan import Plan
+    from shiftwatch.monitor.service.streams.engine import Engine
 
 #: What a config says for each of its streams.
 _PER_STREAM = (*OPTIONS, "every", "max_streams")
@@ -196,9 +196,9 @@ def _run(
     serve: str | None,
     report: Path | None,
 ) -> None:
-    from shiftwatch.monitor.service.local import LocalEngine
     from shiftwatch.monitor.service.logs import log
     from shiftwatch.monitor.service.service import Service
+    from shiftwatch.monitor.service.streams.local import LocalEngine
     from shiftwatch.monitor.store.writer import Store
 
     with ExitStack() as stack:

@@ -1,1 +1,1 @@
-"""`spark_alerts`: from the columns of a DataFrame, through parcels, to rows of alerts."""
+"""`spark_alerts`: from the columns of a DataFrame, through packed rows, to rows of alerts."""

@@ -63,7 +63,7 @@ def spark_alerts(
     from pyspark.sql import DataFrame
 
     from shiftwatch.monitor.cluster.buckets import by_bucket
-    from shiftwatch.monitor.cluster.frames import judging, parcels
+    from shiftwatch.monitor.cluster.frames import executor, packing
     from shiftwatch.monitor.cluster.frames.columns import Columns
 
     if not isinstance(frame, DataFrame):
@@ -87,11 +87,11 @@ def spark_alerts(
         # These refuse what every stream's would.
         Pipeline("the DataFrame", Order("the DataFrame", columns.axis, settings).axis, settings)
 
-    packer = parcels.Packer(columns.key is not None, columns.values, buckets)
+    packer = packing.Packer(columns.key is not None, columns.values, buckets)
     rows = by_bucket(
-        columns.select(frame).mapInArrow(packer.pack, parcels.SCHEMA),
-        judging.Judge(settings, columns.axis, keep_rejected, least),
-        judging.SCHEMA,
+        columns.select(frame).mapInArrow(packer.pack, packing.SCHEMA),
+        executor.BucketRunner(settings, columns.axis, keep_rejected, least),
+        executor.SCHEMA,
         terms=asdict(settings) | {"buckets": buckets, "the type of time": columns.time_type},
     )
     return _presented(rows, columns, keep_rejected)
@@ -100,7 +100,7 @@ def spark_alerts(
 def _presented(rows: DataFrame, columns: Columns, keep_rejected: bool) -> DataFrame:
     from pyspark.sql import functions
 
-    from shiftwatch.monitor.cluster.frames.judging import REJECTED
+    from shiftwatch.monitor.cluster.frames.executor import REJECTED
 
     is_rejected = rows["status"] == REJECTED
     if rows.isStreaming:

@@ -24,10 +24,10 @@ from shiftwatch.monitor.cluster.watch.checkpoint import Checkpoint
 from shiftwatch.monitor.cluster.watch.executor import Reply
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.stream import LiveStream, Progress
+from shiftwatch.monitor.service.streams.engine import Engine
+from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
 from shiftwatch.monitor.store.writer import SavedStream, Store
 from shiftwatch.offline.inputs import Integers
 

@@ -17,8 +17,8 @@ from shiftwatch.monitor.cluster.state import BucketState, Member
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.service.adoption import adopt
-from shiftwatch.monitor.service.stream import LiveStream, Progress
+from shiftwatch.monitor.service.streams.new_settings import adopt
+from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline.inputs import Floats, Integers
 

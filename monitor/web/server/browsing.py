@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from shiftwatch.monitor.store.reader import StoreReader
+from shiftwatch.monitor.web.charts.time_axis import between
 from shiftwatch.monitor.web.page import page, plotly_script, to_json
 from shiftwatch.monitor.web.server import schema
 from shiftwatch.monitor.web.server.answer_cache import AnswerCache
@@ -20,7 +21,6 @@ from shiftwatch.monitor.web.views.stored import (
     record_of,
     summary_of,
 )
-from shiftwatch.monitor.web.views.timeline import between
 
 Place = Annotated[float | None, Query(allow_inf_nan=False)]
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from shiftwatch.monitor.alert import axis_of, ended_tick, importance, phrases, ticks_of
 from shiftwatch.monitor.relevance import SPANS
-from shiftwatch.monitor.web.views.bounds import bounds
-from shiftwatch.monitor.web.views.canvas import Json, Palette
-from shiftwatch.monitor.web.views.chart import chart
-from shiftwatch.monitor.web.views.lines import POINTS, POINTS_AN_ALERT, lines_of
+from shiftwatch.monitor.web.charts.bounds import bounds
+from shiftwatch.monitor.web.charts.canvas import Json, Palette
+from shiftwatch.monitor.web.charts.lines import POINTS, POINTS_AN_ALERT, lines_of
+from shiftwatch.monitor.web.charts.stream import chart
+from shiftwatch.monitor.web.charts.thinning import thin
+from shiftwatch.monitor.web.charts.time_axis import around, places
 from shiftwatch.monitor.web.views.model import Entry, Record, Summary
 from shiftwatch.monitor.web.views.regimes import regimes_of
-from shiftwatch.monitor.web.views.thinning import thin
-from shiftwatch.monitor.web.views.timeline import around, places
 
 _SPARKLINE_POINTS = 64
 

@@ -7,9 +7,9 @@ import pytest
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.connectors.options import Options
-from shiftwatch.monitor.service.local import LocalStream
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.silence import is_overdue
+from shiftwatch.monitor.service.streams.local import LocalStream
+from shiftwatch.monitor.service.streams.silence import is_overdue
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.writer import Retention, Store
 

@@ -14,8 +14,8 @@ from unittest.mock import patch
 import numpy as np
 
 from shiftwatch.monitor.service.config import read_config
-from shiftwatch.monitor.service.local import LocalEngine, LocalStream
 from shiftwatch.monitor.service.service import Service
+from shiftwatch.monitor.service.streams.local import LocalEngine, LocalStream
 from shiftwatch.monitor.store.controls import Controls
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.schema import VERSION
@@ -32,7 +32,7 @@ def watch(folder, lines):
     with closing(Store(plan.state, plan.retention)) as store:
         Service(plan, store, LocalEngine(store), lambda alerts: None, once=True).run()
         with store.transaction():
-            store.enrol_notifiers(["ops"])
+            store.deliveries.register(["ops"])
             store.enqueue("ops", {"event": "silent", "id": "0", "stream": "gauge", "text": "Hush."})
     return plan.state
 

@@ -11,8 +11,8 @@ from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.pipeline.outcome import Outcome, Trace
 from shiftwatch.monitor.service.config import read_config
-from shiftwatch.monitor.service.local import LocalEngine
 from shiftwatch.monitor.service.service import Service
+from shiftwatch.monitor.service.streams.local import LocalEngine
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store.controls import Controls
 from shiftwatch.monitor.store.reader import StoreReader
@@ -90,7 +90,7 @@ def test_tidying_changes_no_observation_that_it_keeps(store):
 def test_health_tells_a_stall_from_a_stop(store, monkeypatch):
     reader, now = StoreReader(store.path), time.time()
     with store.transaction():
-        store.enrol("k", "a.csv", "", keeps_state=False)
+        store.register("k", "a.csv", "", keeps_state=False)
         store.beat()
         store.set_source_problem("k", "it is gone")
     assert "it is gone" in reader.health().stalled

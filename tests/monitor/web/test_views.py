@@ -14,13 +14,13 @@ from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.monitor.web import write_state_report
+from shiftwatch.monitor.web.charts.thinning import thin
+from shiftwatch.monitor.web.charts.time_axis import between, coordinates
 from shiftwatch.monitor.web.page import to_json
 from shiftwatch.monitor.web.views import replayed, stored
 from shiftwatch.monitor.web.views.content import close_ups, stream_content
 from shiftwatch.monitor.web.views.model import Watched
 from shiftwatch.monitor.web.views.regimes import regimes_of
-from shiftwatch.monitor.web.views.thinning import thin
-from shiftwatch.monitor.web.views.timeline import between, coordinates
 
 COUNTS = TimeAxis()
 

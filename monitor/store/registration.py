@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from shiftwatch.monitor.settings import Settings
 
 
-class Enrolment(NamedTuple):
+class Registration(NamedTuple):
     label: str
     fingerprint: str
     is_watched: bool
@@ -22,10 +22,10 @@ class Enrolment(NamedTuple):
         return next(map(json.loads, self.streams.values()), None)
 
 
-def enrolments_of(connection: sqlite3.Connection) -> dict[str, Enrolment]:
+def registrations_of(connection: sqlite3.Connection) -> dict[str, Registration]:
     """By the source's key."""
     found = {
-        key: Enrolment(label, fingerprint, bool(watched), {})
+        key: Registration(label, fingerprint, bool(watched), {})
         for key, label, fingerprint, watched in connection.execute(
             "SELECT key, label, fingerprint, watched FROM sources"
         )

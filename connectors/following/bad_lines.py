@@ -23,7 +23,9 @@ def is_misread(faults: int, observations: int) -> bool:
     return faults >= observations
 
 
-def read_forgiving(blob: Blob, options: Options, *, is_proven: bool) -> tuple[Reading, list[str]]:
+def read_past_bad_lines(
+    blob: Blob, options: Options, *, is_proven: bool
+) -> tuple[Reading, list[str]]:
     """The table without its bad lines, and what is wrong with each.
 
     A source `is_proven` once these options have read it.

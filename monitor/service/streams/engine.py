@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.stream import LiveStream
+from shiftwatch.monitor.service.streams.stream import LiveStream
 from shiftwatch.monitor.store.writer import SavedStream
 
 

@@ -20,10 +20,10 @@ from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.pipeline.recalibration import Submit, Thresholds
 from shiftwatch.monitor.schedule.scheduler import Scheduler
-from shiftwatch.monitor.service.adoption import adopt
-from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.stream import LiveStream, Progress
+from shiftwatch.monitor.service.streams.engine import Engine
+from shiftwatch.monitor.service.streams.new_settings import adopt
+from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
 from shiftwatch.monitor.store.database import StoreError
 from shiftwatch.monitor.store.writer import SavedStream, Store
 from shiftwatch.offline.inputs import Integers

@@ -1,4 +1,4 @@
-"""Keeping account of what a source has rejected, lost or failed at, in the log and the store."""
+"""Recording what a source has rejected, lost or failed at, in the log and the store."""
 
 from collections import Counter
 from dataclasses import replace
@@ -9,14 +9,14 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.rejected_share import RejectedShare
+from shiftwatch.monitor.service.streams.rejected_share import RejectedShare
 from shiftwatch.monitor.store.writer import SavedSource, Store
 
 #: Beyond so many, only the 100th, the 1,000th and so on are logged.
 _REJECTIONS_LOGGED = 10
 
 
-class SourceAccount:
+class SourceProblems:
     """Call its methods inside a transaction."""
 
     def __init__(self, watch: Watch, saved: SavedSource, store: Store, secrets: Secrets) -> None:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.monitor.web.views.canvas import Json
+from shiftwatch.monitor.web.charts.canvas import Json
+from shiftwatch.monitor.web.charts.thinning import thin
+from shiftwatch.monitor.web.charts.time_axis import coordinates
 from shiftwatch.monitor.web.views.model import Record
-from shiftwatch.monitor.web.views.thinning import thin
-from shiftwatch.monitor.web.views.timeline import coordinates
 from shiftwatch.offline.inputs import Floats, Integers
 
 #: The points in one line. Beyond this a browser slows down, and a screen shows no more.

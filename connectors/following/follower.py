@@ -21,11 +21,11 @@ from shiftwatch.connectors.files.blob import Blob, Scratch
 from shiftwatch.connectors.files.decode import LineDecoder, find_encoding
 from shiftwatch.connectors.files.locate import STANDARD_INPUT, is_pattern, local_path
 from shiftwatch.connectors.files.unpack import is_packed
-from shiftwatch.connectors.live.forgiving import is_misread
+from shiftwatch.connectors.following.bad_lines import is_misread
+from shiftwatch.connectors.following.tails import FRESH_START, FileTail, PipeTail
 from shiftwatch.connectors.live.leaps import wrong_time
 from shiftwatch.connectors.live.new_rows import NewRows, why_late
 from shiftwatch.connectors.live.source import Rejection
-from shiftwatch.connectors.live.tails import FRESH_START, FileTail, PipeTail
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.reading import Reading
 from shiftwatch.connectors.roles.time_readers import RowCounter, Years

@@ -13,14 +13,14 @@ from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import StateError
 from shiftwatch.detectors.core.memory import KEPT
 from shiftwatch.monitor.alert import FIELDS, Alert, ended_tick, ticks_of
-from shiftwatch.monitor.cluster.frames.parcels import Part, unpack
+from shiftwatch.monitor.cluster.frames.packing import Part, unpack
 from shiftwatch.monitor.cluster.state import BucketState, Member
 from shiftwatch.monitor.order import saving
 from shiftwatch.monitor.order.advice import lateness_for
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.relevance import is_smaller
-from shiftwatch.monitor.service.refusals import refusals
+from shiftwatch.monitor.service.streams.unfit_rows import refusals
 from shiftwatch.monitor.settings import Settings
 
 log = logging.getLogger("shiftwatch")
@@ -42,15 +42,15 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Judge:
+class BucketRunner:
     settings: Settings
     axis: TimeAxis
     #: Whether rows that are set aside are described, or leave only to be counted.
     describes_rejected: bool
     min_change: float = 0.0
 
-    def __call__(self, parcels: pd.DataFrame, state: BucketState | None) -> pd.DataFrame | None:
-        rows = [row for part in unpack(parcels) for row in self._take(part, state)]
+    def __call__(self, packed: pd.DataFrame, state: BucketState | None) -> pd.DataFrame | None:
+        rows = [row for part in unpack(packed) for row in self._take(part, state)]
         cells = [[row.get(name) for name in _COLUMNS] for row in rows]
         # As objects, so that a gap in a column does not round its ticks to floats.
         return pd.DataFrame(cells, columns=list(_COLUMNS), dtype=object) if rows else None

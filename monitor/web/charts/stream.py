@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from shiftwatch.monitor.alert import Alert, phrases, ticks_of
 from shiftwatch.monitor.relevance import SPANS
-from shiftwatch.monitor.web.views.bounds import bounds
-from shiftwatch.monitor.web.views.canvas import Canvas, Json, Palette, literal
-from shiftwatch.monitor.web.views.heat import paint_heat
-from shiftwatch.monitor.web.views.lines import POINTS, Line, lines_of
+from shiftwatch.monitor.web.charts.bounds import bounds
+from shiftwatch.monitor.web.charts.canvas import MARGIN, UNHOVERED, Canvas, Json, Palette, literal
+from shiftwatch.monitor.web.charts.heat import paint_heat
+from shiftwatch.monitor.web.charts.lines import POINTS, Line, lines_of
+from shiftwatch.monitor.web.charts.time_axis import around, coordinates
 from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.regimes import regimes_of
-from shiftwatch.monitor.web.views.timeline import around, coordinates
 
 _WATCHED = {
     "none": "season taken out",
@@ -29,8 +29,6 @@ _WATCHED = {
 _HEADROOM = 2.0
 #: With more alerts than this, their marks are drawn lighter, or they would hide the series.
 _CROWD = 25
-_MARGIN = 0.08
-_UNHOVERED: Json = {"hoverinfo": "skip"}
 
 
 def chart(
@@ -38,12 +36,12 @@ def chart(
 ) -> Json:
     """The figure. A long series keeps more detail in the parts named in `closely`."""
     canvas = Canvas(palette, has_dates=record.summary.axis.ticks_per_second is not None)
-    _Painter(record, canvas, points, closely).paint()
+    _StreamChart(record, canvas, points, closely).paint()
     return canvas.figure()
 
 
 @dataclass
-class _Painter:
+class _StreamChart:
     record: Record
     canvas: Canvas
     points: int
@@ -95,7 +93,7 @@ class _Painter:
 
     def _baseline(self, panel: str, line: Line) -> None:
         points = line.whole(self.points, self.closely)
-        style = {"line": {"color": self.canvas.palette.expected, "width": 1.4}, **_UNHOVERED}
+        style = {"line": {"color": self.canvas.palette.expected, "width": 1.4}, **UNHOVERED}
         self.canvas.draw(panel, "expected", "expected", **points, **style)
 
     def _lane(self, alerts: list[Alert]) -> None:
@@ -113,7 +111,7 @@ class _Painter:
             barred = ticks[-2 * _CROWD :] if gone else ticks
             for ends, width in (([1, 0], 1), ([2, 3], 3 if gone else 7)):
                 x, y = _strokes(self._x(barred[:, ends].ravel()), [0] * 2 * len(barred))
-                style = {"line": {"color": colour, "width": width}, **_UNHOVERED}
+                style = {"line": {"color": colour, "width": width}, **UNHOVERED}
                 canvas.draw(panel, "lane", "start", x, y, showlegend=False, **style)
             hollow = "-open" * (status == "provisional")
             marker = {
@@ -149,13 +147,13 @@ class _Painter:
             own = [alert for alert in lasting if alert.status == status]
             starts = self._x([ticks_of(alert).began for alert in own for _ in range(2)])
             x, y = _strokes(starts, [low, high] * len(own))
-            style = {"line": {"color": palette.alert, "width": 1.3, "dash": dash}, **_UNHOVERED}
+            style = {"line": {"color": palette.alert, "width": 1.3, "dash": dash}, **UNHOVERED}
             canvas.draw(panel, "start", "likeliest start", x, y, opacity=opacity, **style)
         # One outline for all the intervals, which are joined along the bottom.
         x = self._x([ticks_of(alert)[end] for alert in lasting for end in (2, 2, 3, 3)])
         y = [low, high, high, low] * len(lasting)
         shade = {"fill": "toself", "fillcolor": palette.interval, "line": {"width": 0}}
-        canvas.draw(panel, "interval", "its 95% interval", x, y, **shade, **_UNHOVERED)
+        canvas.draw(panel, "interval", "its 95% interval", x, y, **shade, **UNHOVERED)
 
     def _off_scale(self, panel: str, line: Line, low: float, high: float) -> None:
         """An arrow at the panel's edge stands for each wild value, and gives it."""
@@ -163,7 +161,7 @@ class _Painter:
         points = line.at(places)
         if not (wild := points["y"]):
             return
-        room = (high - low) * _MARGIN
+        room = (high - low) * MARGIN
         self.canvas.set_range(panel, low - room, high + room)
         self.canvas.draw(
             panel,
@@ -182,7 +180,7 @@ class _Painter:
                 "middle left" if 2 * place > len(line.values) else "middle right"
                 for place in places
             ],
-            **_UNHOVERED,
+            **UNHOVERED,
         )
 
     def _spans(self, panel: str, alerts: list[Alert], low: float, high: float) -> None:
@@ -194,14 +192,14 @@ class _Painter:
         x = [at for start in range(0, len(x), 4) for at in (*x[start : start + 4], None)]
         shade = {"fill": "toself", "fillcolor": colour, "line": {"color": colour, "width": 1}}
         y = [low, high, high, low, None] * len(spans)
-        self.canvas.draw(panel, "span", "episode", x, y, **shade, **_UNHOVERED)
+        self.canvas.draw(panel, "span", "episode", x, y, **shade, **UNHOVERED)
 
     def _shocks(self, panel: str, line: Line, shocks: list[Alert]) -> None:
         """A ring round each, since an upright line would cover the spike that it marks."""
         found = (self.record.position(alert.began_index, ticks_of(alert).began) for alert in shocks)
         points = line.at(np.array([at for at in found if at is not None], dtype=np.int64))
         ring = {"symbol": "circle-open", "size": 10, "color": self.canvas.palette.alert}
-        style = {"mode": "markers", "marker": ring | {"line": {"width": 1.8}}, **_UNHOVERED}
+        style = {"mode": "markers", "marker": ring | {"line": {"width": 1.8}}, **UNHOVERED}
         self.canvas.draw(panel, "shock", "shock", **points, **style)
 
     def _regimes(self, panel: str) -> None:
@@ -214,10 +212,10 @@ class _Painter:
             return [height for height in heights for _ in range(2)]
 
         outline = x + x[::-1], steps(2) + steps(-2)[::-1]
-        shade = {"fill": "toself", "fillcolor": palette.band, **_UNHOVERED}
+        shade = {"fill": "toself", "fillcolor": palette.band, **UNHOVERED}
         thin, thick = ({"color": palette.level, "width": width} for width in (0.7, 2.2))
         canvas.draw(panel, "band", "level ± 2σ", *outline, line=thin, **shade)
-        canvas.draw(panel, "level", "level", x, steps(0), line=thick, **_UNHOVERED)
+        canvas.draw(panel, "level", "level", x, steps(0), line=thick, **UNHOVERED)
 
     def _evidence(self, name: str, statistic: Line) -> None:
         record, canvas, palette = self.record, self.canvas, self.canvas.palette
@@ -234,7 +232,7 @@ class _Painter:
 
         steps = np.r_[known[:1], known[1:][np.diff(threshold[known]) != 0], known[-1:]]
         style = {"color": palette.alert, "width": 1.3, "dash": "4px,3px", "shape": "hv"}
-        canvas.draw(panel, "threshold", "threshold", *at(steps), line=style, **_UNHOVERED)
+        canvas.draw(panel, "threshold", "threshold", *at(steps), line=style, **UNHOVERED)
 
         # A calibration that a later trace has gone over no longer lies on the line.
         moves = [

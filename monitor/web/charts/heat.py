@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shiftwatch.monitor.web.views.canvas import Canvas, literal
+from shiftwatch.monitor.web.charts.canvas import Canvas, literal
+from shiftwatch.monitor.web.charts.time_axis import coordinates
 from shiftwatch.monitor.web.views.model import Record
-from shiftwatch.monitor.web.views.timeline import coordinates
 
 _CELLS, _MOST_STREAMS, _ROW_PIXELS = 240, 60, 15
 #: The middle is clear, so that it suits a light page and a dark one.

@@ -15,10 +15,10 @@ from shiftwatch.connectors.cells.calendar import Integers
 from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.files.blob import Scratch
 from shiftwatch.connectors.files.locate import local_path
-from shiftwatch.connectors.live.follower import Follower
+from shiftwatch.connectors.following.follower import Follower
+from shiftwatch.connectors.following.tails import FileTail
 from shiftwatch.connectors.live.new_rows import NewRows
 from shiftwatch.connectors.live.source import Delivery, Gap, Position, Rejection, Source
-from shiftwatch.connectors.live.tails import FileTail
 from shiftwatch.connectors.options import Options
 from shiftwatch.connectors.series.assembly import Naming
 from shiftwatch.connectors.tables.table import Table

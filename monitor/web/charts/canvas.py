@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 Json = dict[str, Any]
+UNHOVERED: Json = {"hoverinfo": "skip"}
+#: The share of a panel's range that is left free above and below its values.
+MARGIN = 0.08
 
 _CAPTION, _DATES, _GAP = 26, 32, 12
 

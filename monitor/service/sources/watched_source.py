@@ -10,12 +10,12 @@ from shiftwatch.connectors.live.source import Delivery, Rejection
 from shiftwatch.connectors.wording import listed
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.secrets import Secrets
-from shiftwatch.monitor.service.accounts import SourceAccount, describe
-from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.poller import Poller, Report
-from shiftwatch.monitor.service.stream import LiveStream
+from shiftwatch.monitor.service.sources.poller import Poller, Report
+from shiftwatch.monitor.service.sources.problems import SourceProblems, describe
+from shiftwatch.monitor.service.streams.engine import Engine
+from shiftwatch.monitor.service.streams.stream import LiveStream
 from shiftwatch.monitor.store.writer import SavedSource, SavedStream, Store
 
 #: Reading pauses while more observations than this wait to be judged, or than this many a stream.
@@ -29,7 +29,7 @@ class WatchedSource:
         self, watch: Watch, saved: SavedSource, store: Store, secrets: Secrets, engine: Engine
     ) -> None:
         self.watch, self._store, self._secrets, self._engine = watch, store, secrets, engine
-        self._account = SourceAccount(watch, saved, store, secrets)
+        self._problems = SourceProblems(watch, saved, store, secrets)
         self.streams: dict[str, LiveStream] = {}
         #: The streams that cannot be watched, and why.
         self.broken: dict[str, Exception] = {}
@@ -96,24 +96,24 @@ class WatchedSource:
         return touched
 
     def write(self, report: Report) -> None:
-        delivery, account = report.delivery, self._account
+        delivery, problems = report.delivery, self._problems
         if delivery.position is not None:
             self._store.move(self.watch.key, delivery.position, delivery.held)
         for note in delivery.notes:
-            account.note(note)
+            problems.note(note)
         for rejection in (*delivery.rejections, *self._unrouted):
-            account.reject(rejection)
+            problems.reject(rejection)
         named = {*self._taken, *(rejection.stream or "" for rejection in delivery.rejections)}
         shares = {s.name: (s.id, s.rejected) for name in named if (s := self.streams.get(name))}
         own = [each for each in delivery.rejections if each.stream not in self.broken]
-        account.weigh(self._taken, own, shares)
+        problems.weigh(self._taken, own, shares)
         for gap in delivery.gaps:
             watch = self.watch.for_stream(gap.stream) if gap.stream else self.watch
             is_muted = gap.stream and self._store.is_muted(gap.stream)
-            account.lose(gap, () if is_muted else watch.notifiers)
+            problems.lose(gap, () if is_muted else watch.notifiers)
         if self._is_over_limit:
             self._store.set_full(self.watch.key, self._most_streams)
-        account.set_error(report.error, is_last=report.is_last)
+        problems.set_error(report.error, is_last=report.is_last)
         self._taken, self._unrouted, self._is_over_limit = Counter(), [], False
 
     def regulate(self) -> None:

@@ -9,12 +9,12 @@ from shiftwatch.connectors.wording import listed
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.outbox import Outbox
 from shiftwatch.monitor.notify.secrets import Secrets
-from shiftwatch.monitor.service.engine import Engine
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.poller import Poller, Report
-from shiftwatch.monitor.service.stream import LiveStream
-from shiftwatch.monitor.service.watched_source import WatchedSource
+from shiftwatch.monitor.service.sources.poller import Poller, Report
+from shiftwatch.monitor.service.sources.watched_source import WatchedSource
+from shiftwatch.monitor.service.streams.engine import Engine
+from shiftwatch.monitor.service.streams.stream import LiveStream
 from shiftwatch.monitor.store.writer import SavedSource, SavedStream, Store
 
 #: At a stop, this long goes to each of: snapshots, acknowledgements and notifications.
@@ -73,7 +73,7 @@ class Sources:
         )
         new = [watch for watch in watches if watch.key not in self._by_key]
         with self._store.transaction():
-            saved = self._enrol(watches, new)
+            saved = self._register(watches, new)
             retired = self._store.retired_positions()
         started = [self._make(watch, saved[watch.key], retired) for watch in new]
         self.follow_requests(unrestored=started)
@@ -135,14 +135,14 @@ class Sources:
         for source in sources:
             self._by_key.pop(source.watch.key).drop_streams()
 
-    def _enrol(self, watches: Sequence[Watch], new: list[Watch]) -> dict[str, SavedSource]:
-        store, known, saved = self._store, self._store.enrolments(), {}
+    def _register(self, watches: Sequence[Watch], new: list[Watch]) -> dict[str, SavedSource]:
+        store, known, saved = self._store, self._store.registrations(), {}
         for key in store.watch_only({watch.key for watch in watches}):
             log.info(f"{known[key].label} is no longer watched; its state is kept")
             self._outbox.withdraw(list(known[key].streams))
         for watch in new:
             resumes = watch.can_resume(known.get(watch.key))
-            saved[watch.key] = store.enrol(
+            saved[watch.key] = store.register(
                 watch.key, watch.label, watch.fingerprint, keeps_state=resumes
             )
             if watch.key in known and not resumes:

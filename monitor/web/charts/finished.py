@@ -7,17 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.web.views.bounds import bounds
-from shiftwatch.monitor.web.views.canvas import Canvas, Json, Palette
-from shiftwatch.monitor.web.views.thinning import thin
-from shiftwatch.monitor.web.views.timeline import coordinates, places
+from shiftwatch.monitor.web.charts.bounds import bounds
+from shiftwatch.monitor.web.charts.canvas import MARGIN, UNHOVERED, Canvas, Json, Palette
+from shiftwatch.monitor.web.charts.thinning import thin
+from shiftwatch.monitor.web.charts.time_axis import coordinates, places
 from shiftwatch.offline import plots
 from shiftwatch.offline.inputs import Floats, Integers
 from shiftwatch.offline.results import Result
 from shiftwatch.offline.segmentation.breaks import DOUBT, Segmentation
-
-_UNHOVERED: Json = {"hoverinfo": "skip"}
-_MARGIN = 0.08
 
 
 def regime_chart(
@@ -32,7 +29,7 @@ def regime_chart(
 
     def series(caption: str, height: int, line: Floats) -> tuple[str, float, float]:
         (low, high), kept = bounds(line), thin(line, points)
-        room = (high - low) * _MARGIN
+        room = (high - low) * MARGIN
         panel = canvas.panel(caption, height, range=[low - room, high + room])
         style = {"color": palette.data if len(kept) < 1500 else palette.dense, "width": 1}
         hover = {"hovertemplate": "%{y:,.10~g}<extra></extra>", "showlegend": False}
@@ -50,11 +47,11 @@ def regime_chart(
     outline = at(ends + ends[::-1]), np.append(line + reach, (line - reach)[::-1]).tolist()
     fine, bold = ({"color": palette.level, "width": width} for width in (0.7, 2.2))
     if all(each.kind != "curve" for each in result.breaks):
-        shade = {"fill": "toself", "fillcolor": palette.band, **_UNHOVERED}
+        shade = {"fill": "toself", "fillcolor": palette.band, **UNHOVERED}
         canvas.draw(panel, "band", "regime ± 2σ", *outline, line=fine, **shade)
     kept = np.union1d(ends, thin(result.fitted, points // 4))
     fitted = result.fitted[kept].tolist()
-    canvas.draw(panel, "level", "regime", at(kept), fitted, line=bold, **_UNHOVERED)
+    canvas.draw(panel, "level", "regime", at(kept), fitted, line=bold, **UNHOVERED)
 
     spans = [(b.began_index, b.ended_index) for b in result.breaks if b.ended_index is not None]
     intervals = [each.began_index_between for each in result.breaks if each.significant]
@@ -63,7 +60,7 @@ def regime_chart(
         ("interval", "its 95% interval", palette.interval, intervals),
     ):
         x = [x for a, b in pairs for x in (*at([a, a, b, b]), None)]
-        shade = {"fill": "toself", "fillcolor": colour, "line": {"width": 0}, **_UNHOVERED}
+        shade = {"fill": "toself", "fillcolor": colour, "line": {"width": 0}, **UNHOVERED}
         canvas.draw(panel, key, name, x, [low, high, high, low, None] * len(pairs), **shade)
     for key, name, style in (
         ("start", "break", {"color": palette.alert}),
@@ -72,7 +69,7 @@ def regime_chart(
         dates = [b.began_index for b in result.breaks if b.significant == (key == "start")]
         x = [x for date in dates for x in (*at([date, date]), None)]
         y = [low, high, None] * len(dates)
-        canvas.draw(panel, key, name, x, y, line=style | {"width": 1.5}, **_UNHOVERED)
+        canvas.draw(panel, key, name, x, y, line=style | {"width": 1.5}, **UNHOVERED)
     canvas.end_section()
     return {"figure": canvas.figure(), "extent": places(axis, ticks[[0, -1]]).tolist()}
 

@@ -13,8 +13,12 @@ from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.errors import InputError, UnsettledError
 from shiftwatch.connectors.files.blob import Blob
 from shiftwatch.connectors.files.locate import local_path
-from shiftwatch.connectors.live.forgiving import DOCUMENTS, read_forgiving, unfinished_line
-from shiftwatch.connectors.live.late import Extent, appended, late_row
+from shiftwatch.connectors.following.bad_lines import (
+    DOCUMENTS,
+    read_past_bad_lines,
+    unfinished_line,
+)
+from shiftwatch.connectors.following.late_rows import Extent, appended, late_row
 from shiftwatch.connectors.live.leaps import is_future, wrong_time
 from shiftwatch.connectors.live.new_rows import NewRows
 from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source, joined
@@ -135,7 +139,7 @@ class Folder(Source):
     ) -> Reading:
         if not forgives:
             return read_blobs([blob], self._options)
-        reading, faults = read_forgiving(
+        reading, faults = read_past_bad_lines(
             blob, self._options, is_proven=files > 1 or not self._is_new
         )
         known = self._faults.pop(name, 0)

@@ -1,7 +1,7 @@
-"""Packing rows into a parcel for each bucket, on the executor that reads them.
+"""Packing the rows of each bucket into one value, on the executor that reads them.
 
-The shuffle then moves a few arrays instead of every row, and the source's order survives it. A
-parcel is pickled, as all that passes between PySpark's workers is; none is ever stored.
+The shuffle then moves a few arrays instead of every row, and the source's order survives it. The
+value is pickled, as all that passes between PySpark's workers is; none is ever stored.
 """
 
 import pickle
@@ -20,10 +20,10 @@ from shiftwatch.connectors.axis import MICROSECONDS, SECONDS_PER_DAY
 from shiftwatch.monitor.cluster.state import bucket_of
 from shiftwatch.offline.inputs import Floats, Integers
 
-SCHEMA = "bucket int, place bigint, parcel binary"
-#: Every task sends this bucket a parcel, so that a resumed query meets saved state in its first
+SCHEMA = "bucket int, place bigint, parts binary"
+#: Every task sends this bucket a value, so that a resumed query meets saved state in its first
 #: batch, whichever streams that brings.
-_WITNESS = -1
+_ALWAYS_SENT = -1
 _ROWS_A_PACKING = 500_000
 
 
@@ -47,7 +47,7 @@ class Packer:
     def pack(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         task = TaskContext.get()
         for turn, table in enumerate(_gathered(batches)):
-            parts: dict[int, list[Part]] = defaultdict(list, {_WITNESS: []})
+            parts: dict[int, list[Part]] = defaultdict(list, {_ALWAYS_SENT: []})
             for part in self._parts(table):
                 parts[bucket_of(part.stream or "", self.buckets)].append(part)
             place = ((task.partitionId() if task else 0) << 32) + turn
@@ -55,7 +55,7 @@ class Packer:
                 {
                     "bucket": pa.array(list(parts), pa.int32()),
                     "place": pa.array([place] * len(parts), pa.int64()),
-                    "parcel": pa.array(map(pickle.dumps, parts.values()), pa.binary()),
+                    "parts": pa.array(map(pickle.dumps, parts.values()), pa.binary()),
                 }
             )
 
@@ -79,11 +79,11 @@ class Packer:
         return f"{key}/{column}" if key and len(self.values) > 1 else key or None
 
 
-def unpack(parcels: pd.DataFrame) -> Iterator[Part]:
+def unpack(packed: pd.DataFrame) -> Iterator[Part]:
     """A part for each stream of a bucket, in the order of the source's partitions and rows."""
     parts: dict[str | None, list[Part]] = defaultdict(list)
-    for parcel in parcels["parcel"].to_numpy()[np.argsort(parcels["place"].to_numpy())]:
-        for part in pickle.loads(parcel):
+    for value in packed["parts"].to_numpy()[np.argsort(packed["place"].to_numpy())]:
+        for part in pickle.loads(value):
             parts[part.stream].append(part)
     for stream, own in parts.items():
         _, *arrays = zip(*own, strict=True)

@@ -15,10 +15,10 @@ from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.service import silence
 from shiftwatch.monitor.service.plan import Watch
-from shiftwatch.monitor.service.refusals import refusals
-from shiftwatch.monitor.service.rejected_share import RejectedShare
+from shiftwatch.monitor.service.streams import silence
+from shiftwatch.monitor.service.streams.rejected_share import RejectedShare
+from shiftwatch.monitor.service.streams.unfit_rows import refusals
 from shiftwatch.monitor.store.writer import SavedStream, Store
 from shiftwatch.offline.inputs import Floats, Integers
 

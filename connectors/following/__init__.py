@@ -1,0 +1,1 @@
+"""Following a file, a pipe or a folder as it grows."""

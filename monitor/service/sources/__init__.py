@@ -1,0 +1,1 @@
+"""The sources of a running service. `running.Sources` is the entry point."""

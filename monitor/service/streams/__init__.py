@@ -1,0 +1,1 @@
+"""The streams of a running service, and the engine on which their detectors run."""

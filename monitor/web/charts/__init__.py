@@ -1,0 +1,1 @@
+"""Charts, as the plain data of plotly figures."""
