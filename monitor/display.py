@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from shiftwatch.connectors.wording import counted
+from shiftwatch.connectors.internal import counted
 from shiftwatch.monitor.alert import HEADINGS, Alert, phrases
 from shiftwatch.monitor.formats import html_table
 

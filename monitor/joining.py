@@ -19,7 +19,7 @@ def join(batches: Iterable[Batch], settings: Settings) -> Iterator[Batch]:
         return
     import pandas as pd
 
-    from shiftwatch.connectors.series.pairing import by_time_and_turn
+    from shiftwatch.connectors.internal import by_time_and_turn
 
     parts: dict[str, list[Batch]] = {}
     for batch in batches:

@@ -9,8 +9,7 @@ from itertools import chain, groupby
 from typing import TYPE_CHECKING, Any, Unpack
 
 from shiftwatch.connectors import Batch, Reading
-from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.sources import read_source
+from shiftwatch.connectors.internal import Options, read_source
 from shiftwatch.monitor import display
 from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
 from shiftwatch.monitor.cores import available_cores, spread

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from numbers import Integral
 from typing import Any, Unpack
 
-from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.internal import Options
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.options import WATCHING, Watching, chosen, require_known
 from shiftwatch.monitor.schedule import durations

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from shiftwatch.connectors import InputError, SourceError
-from shiftwatch.connectors.wording import missing_extra
+from shiftwatch.connectors.internal import missing_extra
 from shiftwatch.monitor.errors import SettingsError
 
 _OLDEST_JAVA = 17

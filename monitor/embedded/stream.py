@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.connectors.axis import resolution_of
-from shiftwatch.connectors.series.order import BEFORE_ALL, hold_clock
+from shiftwatch.connectors.internal import BEFORE_ALL, hold_clock, resolution_of
 from shiftwatch.monitor.embedded.tables import Ticks
 from shiftwatch.monitor.embedded.times import kind_of
 from shiftwatch.monitor.order import saving

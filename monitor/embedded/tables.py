@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shiftwatch.connectors import Batch, TimeAxis
-from shiftwatch.connectors.cells.day_order import Outlook
-from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.series.assembly import Naming
-from shiftwatch.connectors.series.order import BEFORE_ALL, arrange, hold_clock
-from shiftwatch.connectors.series.survey import Survey
-from shiftwatch.connectors.sources import table_in
+from shiftwatch.connectors.internal import (
+    BEFORE_ALL,
+    Naming,
+    Options,
+    Outlook,
+    Survey,
+    arrange,
+    hold_clock,
+    table_in,
+)
 from shiftwatch.monitor.embedded.times import COUNT, tick_of
 from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.settings import Settings

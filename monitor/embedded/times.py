@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.connectors.axis import MICROSECONDS, NANOSECONDS, SECONDS_PER_DAY
-from shiftwatch.connectors.queues.times import read_time
+from shiftwatch.connectors.internal import MICROSECONDS, NANOSECONDS, SECONDS_PER_DAY, read_time
 from shiftwatch.offline.errors import DataError
 
 #: Each leaves the resolution open, for the ticks to show.

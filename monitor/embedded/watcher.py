@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 
 from shiftwatch.connectors import Batch
-from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.internal import Options
 from shiftwatch.detectors.core.envelope import unwrapped, wrap
 from shiftwatch.monitor import display
 from shiftwatch.monitor.alert import Alert, from_state, ticks_of, to_state

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shiftwatch.connectors import Batch, TimeAxis
-from shiftwatch.connectors.axis import RESOLUTIONS
+from shiftwatch.connectors.internal import RESOLUTIONS
 from shiftwatch.monitor.alert import Alert, axis_of, ticks_of
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.events import Event, Wording, listed

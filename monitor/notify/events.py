@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from shiftwatch.connectors.wording import listed
+from shiftwatch.connectors.internal import listed
 from shiftwatch.monitor.alert import Alert, importance
 from shiftwatch.monitor.store.records import StoredGap, Trouble
 

@@ -2,7 +2,7 @@
 
 from urllib.parse import quote
 
-from shiftwatch.connectors.live.address import secrets_in
+from shiftwatch.connectors.internal import secrets_in
 
 #: Hiding anything shorter would garble ordinary words, and show the secret by the gaps.
 _SHORTEST = 5

@@ -7,7 +7,7 @@ from functools import cache
 import httpx
 
 from shiftwatch.connectors import InputError
-from shiftwatch.connectors.fetch import answer_within, seconds_to_wait, url_of
+from shiftwatch.connectors.internal import answer_within, seconds_to_wait, url_of
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.channel import Channel, SendError
 from shiftwatch.monitor.notify.events import Event

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.connectors.axis import SECONDS_PER_DAY, Resolution
+from shiftwatch.connectors.internal import SECONDS_PER_DAY, Resolution
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.offline.inputs import Integers

@@ -11,9 +11,14 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.connectors import Batch, TimeAxis
-from shiftwatch.connectors.live.new_rows import why_late
-from shiftwatch.connectors.live.source import Delivery, Position, Rejection, Source
-from shiftwatch.connectors.series.order import BEFORE_ALL
+from shiftwatch.connectors.internal import (
+    BEFORE_ALL,
+    Delivery,
+    Position,
+    Rejection,
+    Source,
+    why_late,
+)
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.order.advice import LateRows

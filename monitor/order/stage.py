@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.connectors.series.order import BEFORE_ALL, hold_clock
-from shiftwatch.connectors.wording import counted
+from shiftwatch.connectors.internal import BEFORE_ALL, counted, hold_clock
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.order.bars import OpenBar, make_bars
 from shiftwatch.monitor.order.lengths import Grid, ticks_in

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from shiftwatch.connectors import SourceError
-from shiftwatch.connectors.files.locate import is_pattern, local_path
-from shiftwatch.connectors.wording import counted, listed
+from shiftwatch.connectors.internal import counted, is_pattern, listed, local_path
 from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.notify.channel import SendError
 from shiftwatch.monitor.notify.channels import channel_for

@@ -14,8 +14,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from shiftwatch.connectors import InputError
-from shiftwatch.connectors.live.address import without_secrets
-from shiftwatch.connectors.options import Options
+from shiftwatch.connectors.internal import Options, without_secrets
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.channels import channel_for
 from shiftwatch.monitor.notify.notifier import Notifier

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from shiftwatch.connectors.wording import without_controls
+from shiftwatch.connectors.internal import without_controls
 from shiftwatch.monitor.formats import instant
 from shiftwatch.monitor.notify.secrets import Secrets
 

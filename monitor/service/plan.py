@@ -11,12 +11,15 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
 
-from shiftwatch.connectors.live.address import without_secrets
-from shiftwatch.connectors.live.opening import open_source
-from shiftwatch.connectors.live.schemes import SCHEMES
-from shiftwatch.connectors.live.source import Position, Source
-from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.sources import scheme_of
+from shiftwatch.connectors.internal import (
+    SCHEMES,
+    Options,
+    Position,
+    Source,
+    open_source,
+    scheme_of,
+    without_secrets,
+)
 from shiftwatch.monitor import defaults
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.notifier import Notifier

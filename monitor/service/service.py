@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from shiftwatch.connectors import InputError, SourceError
-from shiftwatch.connectors.live.source import Gap
+from shiftwatch.connectors.internal import Gap
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.outbox import Outbox

@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Literal
 
-from shiftwatch.connectors.wording import listed
+from shiftwatch.connectors.internal import listed
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.store import schema
 from shiftwatch.monitor.store.database import explained, open_existing

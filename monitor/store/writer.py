@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.connectors.live.source import Gap, Rejection
+from shiftwatch.connectors.internal import Gap, Rejection
 from shiftwatch.monitor.alert import Alert, axis_of, from_state, importance, ticks_of, to_state
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.settings import Settings

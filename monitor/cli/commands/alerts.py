@@ -58,7 +58,7 @@ def alerts(
     output_format: options.Format = OutputFormat.TABLE,
 ) -> None:
     """List stored alerts, each in its last status. It works beside a running watch."""
-    from shiftwatch.connectors.wording import counted, listed
+    from shiftwatch.connectors.internal import counted, listed
     from shiftwatch.monitor.store.controls import Controls
     from shiftwatch.monitor.store.reader import StoreReader
     from shiftwatch.monitor.store.records import row_of

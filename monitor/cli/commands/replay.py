@@ -33,8 +33,7 @@ def replay(
     **given: Any,
 ) -> None:
     """Report what watch would have, had it seen this history as it came."""
-    from shiftwatch.connectors.options import Options
-    from shiftwatch.connectors.sources import read_source
+    from shiftwatch.connectors.internal import Options, read_source
     from shiftwatch.monitor.relevance import checked_min_change
     from shiftwatch.monitor.run import replay_reading, streams_of, without_minor_alerts
     from shiftwatch.monitor.settings import Settings

@@ -55,7 +55,7 @@ def streams(
     output_format: options.Format = OutputFormat.TABLE,
 ) -> None:
     """List, mute, reset or remove streams. It works beside a running watch."""
-    from shiftwatch.connectors.wording import listed
+    from shiftwatch.connectors.internal import listed
     from shiftwatch.monitor.store.controls import Controls
     from shiftwatch.monitor.store.reader import StoreReader
 

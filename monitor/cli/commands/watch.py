@@ -126,7 +126,7 @@ def watch(
     if send_test and not check:
         raise SettingsError("--send-test goes with --check.")
     master = engines.spark_master(engine, master, checkpoint)
-    from shiftwatch.connectors.options import Options
+    from shiftwatch.connectors.internal import Options
     from shiftwatch.monitor.relevance import checked_min_change
     from shiftwatch.monitor.service.plan import plan_of
     from shiftwatch.monitor.settings import Settings

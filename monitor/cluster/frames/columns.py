@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, functions, types
 
 from shiftwatch.connectors import InputError, TimeAxis
-from shiftwatch.connectors.axis import MICROSECONDS
-from shiftwatch.connectors.options import Options
-from shiftwatch.connectors.wording import listed
+from shiftwatch.connectors.internal import MICROSECONDS, Options, listed
 from shiftwatch.monitor.settings import Settings
 
 _AXES = {

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark import TaskContext
 
-from shiftwatch.connectors.axis import MICROSECONDS, SECONDS_PER_DAY
+from shiftwatch.connectors.internal import MICROSECONDS, SECONDS_PER_DAY
 from shiftwatch.monitor.cluster.state import bucket_of
 from shiftwatch.offline.inputs import Floats, Integers
 

@@ -8,8 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from shiftwatch.connectors import InputError
-from shiftwatch.connectors.errors import BusyError
-from shiftwatch.connectors.live.source import Delivery, Position, Source
+from shiftwatch.connectors.internal import BusyError, Delivery, Position, Source
 from shiftwatch.monitor.service.plan import Watch
 
 FIRST_BACKOFF_SECONDS = 0.5

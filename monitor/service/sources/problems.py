@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from shiftwatch.connectors import InputError, SourceError
-from shiftwatch.connectors.live.source import Gap, Rejection
+from shiftwatch.connectors.internal import Gap, Rejection
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.service.logs import log

@@ -4,8 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from shiftwatch.connectors.live.source import Position
-from shiftwatch.connectors.wording import listed
+from shiftwatch.connectors.internal import Position, listed
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.outbox import Outbox
 from shiftwatch.monitor.notify.secrets import Secrets

@@ -6,8 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from shiftwatch.connectors import InputError
-from shiftwatch.connectors.live.source import Delivery, Rejection
-from shiftwatch.connectors.wording import listed
+from shiftwatch.connectors.internal import Delivery, Rejection, listed
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.service.logs import log

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.connectors.live.new_rows import why_late
-from shiftwatch.connectors.live.source import Rejection
+from shiftwatch.connectors.internal import Rejection, why_late
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.outcome import Outcome
