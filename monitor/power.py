@@ -14,9 +14,9 @@ from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.stream_run import StreamRun
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import fit_sieve
 
 FEWEST, _MOST = 60, 5000
 #: Each trial learns for this many observations, and then has as many to find the change.

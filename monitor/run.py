@@ -31,7 +31,7 @@ from shiftwatch.monitor.pipeline.recalibration import MOST_THREADS, Submit, run_
 from shiftwatch.monitor.relevance import checked_min_change, is_smaller
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.stream_run import StreamRun
-from shiftwatch.offline.inputs import require_count
+from shiftwatch.offline.internal.inputs import require_count
 
 if TYPE_CHECKING:
     import pandas as pd

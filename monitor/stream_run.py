@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from shiftwatch.connectors import Batch
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 
 @dataclass

@@ -18,13 +18,13 @@ from shiftwatch.detectors.core.saving import Saved, encode
 from shiftwatch.detectors.kernels.driver import COLLAPSED, HISTORY, LIMIT, WARNING
 from shiftwatch.detectors.thresholds.calibration import Extrapolation, calibrate
 from shiftwatch.detectors.thresholds.tables import Table
-from shiftwatch.offline.baseline.moments import median
-from shiftwatch.offline.compiled import entry_point
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, as_numbers, require_between, require_count
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.compiled import entry_point
+from shiftwatch.offline.internal.inputs import Floats, as_numbers, require_between, require_count
+from shiftwatch.offline.internal.statistics import median
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 #: Observations taken before the first alarm is possible.
 WARM_UP = 24

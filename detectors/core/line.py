@@ -6,8 +6,8 @@ from shiftwatch.detectors.core.linear import LinearDetector
 from shiftwatch.detectors.kernels import least_squares
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import Bytes, Record, record
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 _OWN = record(fit=least_squares.FIT)
 

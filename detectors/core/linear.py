@@ -9,7 +9,7 @@ from shiftwatch.detectors.core.memory import Split, Window
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
 from shiftwatch.detectors.describe.dating import date_refit
 from shiftwatch.detectors.kernels import least_squares
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 #: Long enough for precise coefficients, and finite so that the sums stay bounded.
 LONG_MEMORY = 2000.0

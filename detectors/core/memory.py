@@ -11,7 +11,7 @@ import numpy as np
 from shiftwatch.detectors.kernels.driver import HEAD, HISTORY, unroll
 from shiftwatch.detectors.kernels.records import Bytes, Record, lined_zeros
 from shiftwatch.detectors.kernels.scan import SCAN
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 #: Observations that analyses look at. The ring is longer, so that a caller who feeds a batch of
 #: up to the difference can still ask about any moment within it.

@@ -12,13 +12,12 @@ from shiftwatch.detectors.core.memory import KEPT, Window
 from shiftwatch.detectors.kernels import tail
 from shiftwatch.detectors.thresholds import tables
 from shiftwatch.detectors.thresholds.calibration import Extrapolation
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.inputs import Floats, as_series
-from shiftwatch.offline.known_break import SMALLEST_PVALUE
-from shiftwatch.offline.results import BreakTest
+from shiftwatch.offline import BreakTest
+from shiftwatch.offline.internal.inputs import Floats, as_series
+from shiftwatch.offline.internal.statistics import SMALLEST_PVALUE, fit_sieve
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 #: No history supports a longer return period than this many observations.
 LONGEST_RETURN_PERIOD = 1e12

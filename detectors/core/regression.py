@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from shiftwatch.detectors.core.change import Change
 from shiftwatch.detectors.core.detector import Detector
 from shiftwatch.detectors.kernels.driver import MAX_COLUMNS
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, as_numbers
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats, as_numbers
 
 
 class RegressionDetector(Detector):

@@ -15,7 +15,7 @@ import numpy as np
 
 from shiftwatch.detectors.core.change import Alarm, Change
 from shiftwatch.detectors.core.envelope import version_of, wrap
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 VERSION = 2
 #: Format 1 is a kernel's buffer: a head, the scans, and then a ring of observations.

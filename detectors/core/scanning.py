@@ -13,9 +13,8 @@ from shiftwatch.detectors.describe.dating import date_shift
 from shiftwatch.detectors.kernels import driver, scan
 from shiftwatch.detectors.kernels.records import Record, lined_zeros
 from shiftwatch.detectors.thresholds import tables
-from shiftwatch.offline.bootstrap.sieve import Sieve, fit_sieve
-from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.known_break import rise_pvalue
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import Sieve, fit_sieve, rise_pvalue
 
 #: The fewest observations on each side with which a change can be reviewed.
 SHORTEST_SIDE = 6

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shiftwatch.offline.baseline.moments import lag_one
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import lag_one
 
 # Siegmund (1988): twice the log-likelihood of the true date is within this of the largest with
 # probability 0.95. It is −2 log(1 − √0.95).

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from shiftwatch.offline.baseline.moments import lag_one, median
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.single_step import step_gains
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import lag_one, median, step_gains
 
 #: Far enough out that the tail of skewed or heavy-tailed noise stays in.
 _SPIKE_DEVIATIONS = 10.0

@@ -12,11 +12,11 @@ from shiftwatch.detectors.kernels import least_squares
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.least_squares import FIT
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats, require_between, require_count
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats, require_between, require_count
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _MOST_LAGS, _MOST_INPUTS = 8, 6
 _OWN = record(fit=FIT, lags=INT, past=(FLOAT, _MOST_LAGS), past_inputs=(FLOAT, _MOST_INPUTS))

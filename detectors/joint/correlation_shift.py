@@ -12,11 +12,11 @@ from shiftwatch.detectors.describe.levels import correlation, despike
 from shiftwatch.detectors.kernels import surprise
 from shiftwatch.detectors.kernels.driver import MAX_COLUMNS, drive
 from shiftwatch.detectors.kernels.records import Bytes, Record, record
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats, as_table, require_variation
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats, as_table, require_variation
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _OWN = record(series=(surprise.SURPRISE, MAX_COLUMNS))
 

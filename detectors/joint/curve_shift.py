@@ -11,11 +11,11 @@ from shiftwatch.detectors.core.scanning import ScanningDetector
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
 from shiftwatch.detectors.kernels.spread import SPREAD, clip, robust_start, track
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _KNOTS, _KNOT_MEMORY = 17, 500.0
 _REGIONS = ("all", "low", "middle", "high")

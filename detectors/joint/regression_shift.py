@@ -10,11 +10,11 @@ from shiftwatch.detectors.kernels import least_squares
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.least_squares import FIT
 from shiftwatch.detectors.kernels.records import Bytes, Record, record
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _OWN = record(fit=FIT)
 

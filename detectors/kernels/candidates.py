@@ -11,7 +11,7 @@ import numpy as np
 from shiftwatch.detectors.kernels.dependence import TERMS
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
 from shiftwatch.detectors.kernels.spread import SHORT
-from shiftwatch.offline.compiled import inlined, kernel, part
+from shiftwatch.offline.internal.compiled import inlined, kernel, part
 
 PER_OCTAVE = 3
 OCTAVES = 7

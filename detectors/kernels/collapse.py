@@ -5,7 +5,7 @@ detector is deaf meanwhile. A median of the moves shows such a fall at once, wha
 """
 
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
-from shiftwatch.offline.compiled import part
+from shiftwatch.offline.internal.compiled import part
 
 #: One normal move in six is below this share of their median.
 _SMALL = 0.3

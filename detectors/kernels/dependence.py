@@ -8,8 +8,8 @@ turbulent stretch does not decide the fit alone.
 import numpy as np
 
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 LAGS = 2
 DECAYS = (0.7, 0.93)

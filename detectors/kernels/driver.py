@@ -22,8 +22,8 @@ from shiftwatch.detectors.kernels.records import (
     view,
 )
 from shiftwatch.detectors.kernels.scan import SCAN
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 #: Takes the detector's own record, a standardised observation and the features to fill in.
 #: A detector without scans returns its statistic.

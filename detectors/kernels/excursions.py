@@ -11,8 +11,8 @@ from shiftwatch.detectors.kernels.ordinary import ORDINARY
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, record
 from shiftwatch.detectors.kernels.spread import TINY
 from shiftwatch.detectors.kernels.tail import TAIL
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 LEVEL, STORM = 0, 1
 #: The memories of the recent level, and of what is ordinary for it.

@@ -5,7 +5,7 @@ step shows in the moves that end a repeat; a series that never repeats has none.
 """
 
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
-from shiftwatch.offline.compiled import part
+from shiftwatch.offline.internal.compiled import part
 
 #: So many moves in a row, all smaller than the step, show that it was no step.
 _REFUTING = 4

@@ -4,8 +4,8 @@ import numpy as np
 
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
 from shiftwatch.detectors.kernels.spread import SPREAD, clip, robust_start, track
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 MAX_TERMS = 20
 #: Observations beyond the number of coefficients before errors are given out.

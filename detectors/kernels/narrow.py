@@ -7,8 +7,8 @@ the whole range: a step after a constant stretch is clipped to almost nothing, a
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 #: The feature is measured from zero, so six digits of it are enough.
 SIZE = 1

@@ -9,8 +9,8 @@ from shiftwatch.detectors.kernels.lattice import LATTICE
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, record
 from shiftwatch.detectors.kernels.spread import TINY
 from shiftwatch.detectors.kernels.surprise import SURPRISE
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 MEMORY, SHORT_MEMORY, CLIP = 140.0, 24.0, 5.0
 #: The slow variance is at most this multiple of the recent one, so a long calm becomes ordinary.

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 from numba.np.numpy_support import carray
 from numpy.typing import NDArray
 
-from shiftwatch.offline.compiled import inlined
+from shiftwatch.offline.internal.compiled import inlined
 
 Bytes: TypeAlias = NDArray[np.uint8]
 #: One element of a structured array. numba reads its fields as attributes.

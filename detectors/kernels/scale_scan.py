@@ -13,8 +13,8 @@ import numpy as np
 
 from shiftwatch.detectors.kernels.candidates import SLOTS, slot_for
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, record
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 PER_OCTAVE, BINS = 4, 96
 RANK_MEMORY = 700.0

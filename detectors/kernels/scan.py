@@ -13,8 +13,8 @@ from shiftwatch.detectors.kernels.candidates import (
 from shiftwatch.detectors.kernels.dependence import DEPENDENCE, LESSON, TERMS
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, lined_record
 from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 #: Observations of a regime before a candidate can open, and before they teach the model.
 MIN_REFERENCE = 8

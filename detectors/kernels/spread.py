@@ -3,8 +3,8 @@
 import numpy as np
 
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 #: Variances never fall below this, so a constant stretch divides by no zero.
 TINY = 1e-100

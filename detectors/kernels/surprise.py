@@ -8,8 +8,8 @@ import numpy as np
 
 from shiftwatch.detectors.kernels.records import FLOAT, Record, record
 from shiftwatch.detectors.kernels.spread import SPREAD, TINY, clip, robust_start, track
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 CENTRE_MEMORY = 32.0
 SLOPE_MEMORY = 48.0

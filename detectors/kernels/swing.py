@@ -7,8 +7,8 @@ on the earlier cycles' profile: the slope is the ratio of the swings.
 import numpy as np
 
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, record
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 MOST_SECTORS, CYCLES = 12, 14
 #: The lengths of the recent stretch, in cycles. Less than a whole one cannot be told from a step.

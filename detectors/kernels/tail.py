@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Record, record
-from shiftwatch.offline.compiled import kernel, part
+from shiftwatch.offline.internal.compiled import kernel, part
 
 PER_OCTAVE, BINS, LOWEST = 4, 72, 0.25
 EDGES = LOWEST * 2 ** (np.arange(BINS + 1) / PER_OCTAVE)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: A threshold is read off the replicates if they allow this many alarms, and else extrapolated.
 _FEWEST_ALARMS = 30

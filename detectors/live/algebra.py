@@ -1,7 +1,7 @@
 """Small symmetric systems, solved without the overhead of a library call."""
 
-from shiftwatch.offline.compiled import part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import part
+from shiftwatch.offline.internal.inputs import Floats
 
 #: A column of which the earlier ones leave less than this share is collinear with them.
 COLLINEAR = 1e-13

@@ -7,8 +7,8 @@ import numpy as np
 from shiftwatch.detectors.live.alarms import levels_for
 from shiftwatch.detectors.live.method import Method, Options
 from shiftwatch.detectors.live.rolling import Roller
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, as_table, require_variation
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats, as_table, require_variation
 
 #: The replicates are as long as this many run lengths, within these numbers of spans.
 _RUNS, _FEWEST_SPANS, _MOST_SPANS = 64, 128, 512

@@ -15,8 +15,8 @@ from shiftwatch.detectors.live.coefficients import (
     pvalue_of_move,
 )
 from shiftwatch.detectors.live.method import Method
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats
 
 #: The fewest observations on each side with which a change can be reviewed.
 _SHORTEST_SIDE = 8

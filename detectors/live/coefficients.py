@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.detectors.describe.dating import date_refit, date_shift
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.known_break import rise_pvalue
-from shiftwatch.offline.single_step import step_gains
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import fit_sieve, rise_pvalue, step_gains
 
 #: Observations beyond the number of terms that a stretch needs for an estimate.
 _SPARE = 1

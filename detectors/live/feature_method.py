@@ -5,8 +5,8 @@ import numpy as np
 from shiftwatch.detectors.live.coefficients import Coefficient, mean_of, of_regression
 from shiftwatch.detectors.live.features import Feature, plan_feature
 from shiftwatch.detectors.live.method import Method, Options
-from shiftwatch.offline.cusum import features
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.papers import ExtractedFeature, extract
 
 _DEFINING = ("feature", "lag", "power", "lags")
 
@@ -22,8 +22,8 @@ class FeatureMethod(Method):
     def is_regression(self, width: int) -> bool:
         return width > 1
 
-    def extract(self, rows: Floats) -> features.Feature:
-        return features.extract(rows, **self._defining)  # type: ignore[arg-type]
+    def extract(self, rows: Floats) -> ExtractedFeature:
+        return extract(rows, **self._defining)  # type: ignore[arg-type]
 
     def plan_feature(self, width: int) -> Feature:
         return plan_feature(width, **self._defining)  # type: ignore[arg-type]

@@ -13,9 +13,9 @@ import numpy as np
 
 from shiftwatch.detectors.live.regression import fit_window, regression_products
 from shiftwatch.detectors.live.rolling import Factor, Kept, product_table
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.cusum.features import keeps_sign
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers
+from shiftwatch.offline.internal.papers import keeps_sign
 
 _POLYNOMIAL, _ABSOLUTE, _CHARACTERISTIC, _REGRESSION = range(4)
 

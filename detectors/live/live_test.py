@@ -21,11 +21,11 @@ from shiftwatch.detectors.live.alarms import find_alarms
 from shiftwatch.detectors.live.calibration import Calibration, calibrate, rest_of
 from shiftwatch.detectors.live.methods import METHODS, method_named
 from shiftwatch.detectors.live.rolling import Roller
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, as_numbers, require_count
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats, as_numbers, require_count
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 SHORTEST_SPAN, LONGEST_SPAN = 64, KEPT // 2
 #: Stands for the threshold until the first window is full, and draws as zero.

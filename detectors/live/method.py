@@ -10,8 +10,8 @@ import numpy as np
 from shiftwatch import offline
 from shiftwatch.detectors.live.coefficients import Coefficient
 from shiftwatch.detectors.live.rolling import Statistic
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, Sample
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats, Sample
 
 #: Keywords of the offline function, with values that JSON can hold.
 Options = dict[str, Any]

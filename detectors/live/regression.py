@@ -6,8 +6,8 @@ import numpy as np
 
 from shiftwatch.detectors.live.algebra import factorise, solve
 from shiftwatch.detectors.live.rolling import Factor, Kept
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 
 def cross_products(columns: Sequence[Sequence[Factor]]) -> list[list[Factor]]:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shiftwatch.offline.bootstrap.sieve import Sieve, fit_sieve
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import Sieve, fit_sieve
 
 #: Persistence is always underestimated, so it is raised by this many standard errors.
 _CAUTION = 0.5

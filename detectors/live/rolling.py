@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shiftwatch.detectors.kernels.driver import LIMIT
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: A column and a lag. The column after the data's is time, in spans since the pivot.
 Factor = tuple[int, int]

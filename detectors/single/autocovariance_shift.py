@@ -13,11 +13,11 @@ from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.least_squares import FIT
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
 from shiftwatch.detectors.kernels.spread import TINY
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats, require_between, require_count
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats, require_between, require_count
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _LONGEST_LAG = 64
 _VARIANCE_MEMORY = 16.0

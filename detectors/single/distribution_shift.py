@@ -9,11 +9,11 @@ from shiftwatch.detectors.core.memory import Split
 from shiftwatch.detectors.core.scanning import ScanningDetector
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _SPAN = 24
 _BASE_FREQUENCY, _FREQUENCIES = 1.0, 3

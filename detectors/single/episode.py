@@ -12,9 +12,9 @@ from shiftwatch.detectors.kernels import excursions, narrow
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.excursions import EXCURSIONS, LEVEL, LONGEST, STORM, STORM_WIDTH
 from shiftwatch.detectors.kernels.records import Bytes, Record
-from shiftwatch.offline.baseline.moments import lag_one, median
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats, require_between
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats, require_between
+from shiftwatch.offline.internal.statistics import lag_one, median
 
 _QUANTITIES = {LEVEL: "mean", STORM: "standard deviation"}
 #: The observations before a storm that say what is ordinary.

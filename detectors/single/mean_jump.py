@@ -8,10 +8,10 @@ from shiftwatch import offline
 from shiftwatch.detectors.core.line import LineDetector
 from shiftwatch.detectors.core.memory import Split, Window
 from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
-from shiftwatch.offline.inputs import Floats, require_between
+from shiftwatch.offline.internal.inputs import Floats, require_between
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 
 class MeanJump(LineDetector):

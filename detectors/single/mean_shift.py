@@ -10,12 +10,12 @@ from shiftwatch.detectors.describe.levels import level
 from shiftwatch.detectors.kernels import narrow
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
-from shiftwatch.offline.baseline.moments import median
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import median
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _OWN = record(unused=FLOAT)
 

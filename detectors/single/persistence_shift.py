@@ -15,12 +15,11 @@ from shiftwatch.detectors.kernels.records import Record
 from shiftwatch.detectors.live.coefficients import of_root
 from shiftwatch.detectors.single import root_scan
 from shiftwatch.detectors.thresholds import tables
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.known_break import SMALLEST_PVALUE
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import SMALLEST_PVALUE, fit_sieve
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 #: The fewest observations from which a root is estimated, or a bootstrap drawn.
 _SHORTEST_SIDE, _SHORTEST_HISTORY = 8, 200

@@ -10,8 +10,8 @@ import numpy as np
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
 from shiftwatch.detectors.live.algebra import factorise, inverse_form, solve
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 LAGS = 6
 #: The reference's columns: the lagged level, the lagged steps, and the step.

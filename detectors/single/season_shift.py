@@ -15,13 +15,12 @@ from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, Bytes, Record, record
 from shiftwatch.detectors.kernels.swing import MOST_SECTORS, SWING
 from shiftwatch.detectors.thresholds import tables
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats, require_between
-from shiftwatch.offline.known_break import SMALLEST_PVALUE
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats, require_between
+from shiftwatch.offline.internal.statistics import SMALLEST_PVALUE, fit_sieve
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _OWN = record(swing=SWING, period=FLOAT, seen=FLOAT, start=FLOAT, unit=FLOAT)
 

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from shiftwatch import offline
 from shiftwatch.detectors.single.mean_shift import MeanShift
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 
 class SelfNormalizedCusum(MeanShift):

@@ -11,13 +11,12 @@ from shiftwatch.detectors.core.scanning import Lead, ScanningDetector
 from shiftwatch.detectors.describe.levels import level
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats, require_between, require_count
-from shiftwatch.offline.limits import laws
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats, require_between, require_count
+from shiftwatch.offline.internal.statistics import darling_erdos, fit_sieve, weighted_supremum
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 _SHORTEST_RUN = 2
 _REPLICATES = 400
@@ -100,8 +99,8 @@ class SequentialCusum(ScanningDetector):
     def _starting_threshold(self) -> float:
         alpha = self.alpha or min(2 * self.training / self.arl, 0.2)
         if self.gamma == 0.5:
-            return laws.darling_erdos(self.training, dimension=1, ends=1).critical_value(alpha)
-        return laws.weighted_supremum("motion", self.gamma).critical_value(alpha)
+            return darling_erdos(self.training, dimension=1, ends=1).critical_value(alpha)
+        return weighted_supremum("motion", self.gamma).critical_value(alpha)
 
     def _prime(self, first: Floats) -> None:
         self._memory.own["training"], self._memory.own["gamma"] = self.training, self.gamma

@@ -10,8 +10,8 @@ from shiftwatch.detectors.core.rarity import RarityDetector, chance_of_one
 from shiftwatch.detectors.kernels import ordinary, tail
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import Bytes, Record, record
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 _OWN = record(ordinary=ordinary.ORDINARY, tail=tail.TAIL)
 #: The last error, or two of the last few, make one of their size no more than so many deviations.

@@ -11,8 +11,8 @@ from shiftwatch.detectors.core.rarity import RarityDetector, chance_of_one
 from shiftwatch.detectors.describe.levels import deviation
 from shiftwatch.detectors.kernels.driver import drive
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
 
 #: Runs of 1, 2, 3 to 4, 5 to 8, … equal values each have their own chance of going on.
 _CLASSES = 12

@@ -7,10 +7,10 @@ import numpy as np
 from shiftwatch import offline
 from shiftwatch.detectors.core.line import LineDetector
 from shiftwatch.detectors.core.memory import Split
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 
 class TrendShift(LineDetector):

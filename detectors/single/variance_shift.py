@@ -17,12 +17,12 @@ from shiftwatch.detectors.kernels.lattice import LATTICE
 from shiftwatch.detectors.kernels.records import FLOAT, INT, Bytes, Record, record
 from shiftwatch.detectors.kernels.scale_scan import SCALE_SCAN
 from shiftwatch.detectors.kernels.surprise import SURPRISE
-from shiftwatch.offline.baseline.moments import lag_one, median
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import lag_one, median
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 #: A series rests on a floor, as rain does on 0, from the first share of values to the second.
 _RESTS_FROM, _RESTS_UNTIL, _FLOOR_MEMORY = 0.25, 0.1, 1000.0

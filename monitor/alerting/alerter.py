@@ -15,9 +15,9 @@ from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.baseline.rivals import FEWEST
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.known_break import SMALLEST_PVALUE
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.baseline import FEWEST_FOR_RIVALS
+from shiftwatch.offline.internal.statistics import SMALLEST_PVALUE
 
 #: What is only found on going over the history again is raised if it is no older than this.
 _STILL_NEWS, _STILL_NEWS_AS_FACT = 250, 4
@@ -166,7 +166,7 @@ class Alerter:
             claim.due, claim.ended = None, (end, self.history.time(end))
             return
         claim.reject()
-        if claim.kind == "shift" and claim.began_index > now - KEPT + FEWEST:
+        if claim.kind == "shift" and claim.began_index > now - KEPT + FEWEST_FOR_RIVALS:
             parts = self.baseline, self.history, claim.detector, False
             is_automatic = claim.detector not in self.settings.detect
             scene = Scene(*parts, is_automatic, claim.began_index, now, claim.regime_start)

@@ -13,9 +13,9 @@ from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.pipeline.detection import LEVEL_EPISODE, is_evened
 from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.schedule.durations import DAY, YEAR
-from shiftwatch.offline.baseline.moments import median
-from shiftwatch.offline.baseline.rivals import FEWEST, Rivals
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.baseline import FEWEST_FOR_RIVALS, Rivals
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import median
 
 _CADENCES = {
     "hourly": 3600.0,
@@ -112,7 +112,7 @@ class Scene:
     def _rivals(self) -> Rivals | None:
         first = min(max(self.regime_start - self.first, 0), self.start - 1)
         series = self._series(first)
-        if len(series) < FEWEST:
+        if len(series) < FEWEST_FOR_RIVALS:
             return None
         sloped = self.column.trend is not None or self.takes_levels
         return Rivals(self.times[first + 1 :], series, self.start - first - 1, sloped=sloped)

@@ -13,9 +13,9 @@ from shiftwatch.monitor.baseline.column import Column
 from shiftwatch.monitor.baseline.seasons import Seasons, Shape
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.baseline.nature import FEWEST
-from shiftwatch.offline.baseline.spectrum import cadence as usual_gap
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.baseline import FEWEST
+from shiftwatch.offline.internal.baseline import cadence as usual_gap
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: The stream's lengths at which it looks for what is new; after that, whenever it has grown by a
 #: third. What it has found is fitted again more often.

@@ -9,10 +9,9 @@ import numpy as np
 from shiftwatch.monitor.baseline import forms
 from shiftwatch.monitor.baseline.clock import Clock
 from shiftwatch.monitor.baseline.seasons import Seasons
-from shiftwatch.offline.baseline.moments import median
-from shiftwatch.offline.baseline.nature import Nature, log_floor, recognise
-from shiftwatch.offline.baseline.trend import Trend, find_trend
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.baseline import Nature, Trend, find_trend, log_floor, recognise
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import median
 
 _CHOSEN = {
     "none": Nature(),

@@ -7,10 +7,9 @@ each cycle's period, count of weights and weights, then the trend's knots and it
 import numpy as np
 
 from shiftwatch.monitor.baseline.seasons import SPREAD_RANGE, Shape, value_of_shape
-from shiftwatch.offline.baseline.nature import Nature
-from shiftwatch.offline.baseline.trend import Trend, height_at
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.baseline import Nature, Trend, height_at
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
 
 _IN_LOGS, _TAKES_STEPS, _IS_INTERMITTENT, _HAS_LEVELS, _FLOOR, _CADENCE, _USUAL, _SLOPE = range(8)
 #: Where each of the later parts begins.

@@ -10,12 +10,18 @@ from shiftwatch.monitor.baseline.archive import Archive
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.schedule.durations import DAY
-from shiftwatch.offline.baseline import season
-from shiftwatch.offline.baseline.moments import lag_one, median
-from shiftwatch.offline.baseline.nature import is_material
-from shiftwatch.offline.baseline.season import CALENDAR, FEWEST_REPETITIONS, Cycle
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.baseline import (
+    CALENDAR,
+    FEWEST_REPETITIONS,
+    Cycle,
+    find_cycles,
+    fit_cycles,
+    is_material,
+    is_measurable,
+)
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.statistics import lag_one, median
 
 #: A cycle that the kept observations hold fewer times than this is fitted to an archive...
 _ENOUGH_REPETITIONS = 4
@@ -121,7 +127,7 @@ class Seasons:
             and (search or others)
         ):
             # A period that was found in the data gets more exact with each fit.
-            found = [Shape.of(cycle) for cycle in season.find_cycles(times, left, {})]
+            found = [Shape.of(cycle) for cycle in find_cycles(times, left, {})]
             found = [s for s in found if _matters(s, times, left) and not self._is_expected(s)]
             others = found or ([] if search and self.since < clock[0] else others)
         self.means = sorted(shapes + others, key=lambda shape: shape.period)
@@ -150,7 +156,7 @@ class Seasons:
             has_mean = any(shape.name == name for shape in self.means)
             significance = 2.0 if name in known else 0.01 if has_mean else _SIGNIFICANCE
             wanted = {name: period}
-            for cycle in season.find_cycles(
+            for cycle in find_cycles(
                 times, sizes, wanted, discover=False, significance=significance
             ):
                 if 2 * cycle.at(times).std() > _MATERIAL_SPREAD / (2 if name in known else 1):
@@ -219,8 +225,8 @@ class Seasons:
                 return Shape(name, period, _ratio(total([known], times), values) * known.weights)
             return known
         if known or self.is_forced:
-            return Shape.of(season.fit_cycles(times, values, {name: period})[0])
-        found = season.find_cycles(
+            return Shape.of(fit_cycles(times, values, {name: period})[0])
+        found = find_cycles(
             times, values, {name: period}, discover=False, significance=significance
         )
         return Shape.of(found[0]) if found else None
@@ -238,7 +244,7 @@ def _width(archive: Archive | None) -> float:
 
 
 def _is_measurable(times: Floats, period: float) -> bool:
-    return len(times) >= 12 and season.is_measurable(times, period)
+    return len(times) >= 12 and is_measurable(times, period)
 
 
 def _ratio(shape: Floats, values: Floats) -> float:

@@ -9,7 +9,7 @@ from shiftwatch.connectors import Reading
 from shiftwatch.detectors.core.memory import KEPT
 from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.baseline.nature import FEWEST
+from shiftwatch.offline.internal.baseline import FEWEST
 
 _LARGEST_VALUE = 1e150
 

@@ -18,7 +18,7 @@ def exit_status_of(error: Exception, report: Callable[[str], None] = print_error
     """Report an error that the user can act on. Any other is a fault of ours, and is raised."""
     from shiftwatch.connectors import InputError, SourceError
     from shiftwatch.monitor.errors import SettingsError
-    from shiftwatch.offline.errors import DataError
+    from shiftwatch.offline import DataError
 
     status, message = RUN_TIME_FAILURE, str(error)
     if is_closed_pipe(error):  # its reader has seen enough, as `head` has

@@ -11,8 +11,7 @@ from shiftwatch.monitor.cli.output import note
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.cli.finished import Finished
-    from shiftwatch.offline.results import Result
-    from shiftwatch.offline.segmentation.breaks import Segmentation
+    from shiftwatch.offline import Result, Segmentation
 
 Found = TypeVar("Found", bound="Result")
 
@@ -72,7 +71,7 @@ def report_tests(
     """Each result comes with the fields that are printed of it."""
     from shiftwatch.monitor.web.charts.finished import own_chart
     from shiftwatch.monitor.web.findings import Finding, Table, write_findings
-    from shiftwatch.offline.results import readable
+    from shiftwatch.offline.internal.presentation import readable
 
     pages = []
     for fields, result in findings:

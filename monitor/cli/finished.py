@@ -137,7 +137,7 @@ def automatic_transform(values: pd.Series[float] | pd.DataFrame) -> str:
     import numpy as np
     import pandas as pd
 
-    from shiftwatch.offline.baseline.nature import recognise_record
+    from shiftwatch.offline.internal.baseline import recognise_record
 
     every = np.asarray(values, dtype=np.float64)
     if every.ndim > 1 or len(every) < _FEWEST_TO_JUDGE:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.cli.finished import Finished
-    from shiftwatch.offline.segmentation.breaks import Break, Segmentation
+    from shiftwatch.offline import Break, Segmentation
 
 BREAK_HEADER = ("began", "between", "change", "p", "against", "")
 
 
 def break_lines(stream: Finished, result: Segmentation) -> list[list[str]]:
-    from shiftwatch.offline.segmentation.breaks import caveat
+    from shiftwatch.offline.internal.presentation import caveat
 
     lines = []
     for found in result.breaks:
@@ -67,7 +67,7 @@ def _from_to(before: float, after: float) -> str:
 
 
 def _number(value: float, sign: str = "") -> str:
-    from shiftwatch.offline.results import readable
+    from shiftwatch.offline.internal.presentation import readable
 
     return (sign if value > 0 else "") + readable(float(value))
 

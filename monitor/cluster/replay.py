@@ -12,7 +12,7 @@ from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.run import Run, parcels_of, replay_streams, run_of
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.stream_run import StreamRun
-from shiftwatch.offline.errors import DataError
+from shiftwatch.offline import DataError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -18,8 +18,8 @@ from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.pipeline.recalibration import Submit
 from shiftwatch.monitor.service.streams.unfit_rows import refusals
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: So many ticks show how fine a stream's times are. No alert is possible within them.
 _OPENING = 16

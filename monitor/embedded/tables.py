@@ -20,8 +20,8 @@ from shiftwatch.connectors.internal import (
 from shiftwatch.monitor.embedded.times import COUNT, tick_of
 from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, Integers, as_numbers
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats, Integers, as_numbers
 
 
 class Ticks(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.connectors.internal import MICROSECONDS, NANOSECONDS, SECONDS_PER_DAY, read_time
-from shiftwatch.offline.errors import DataError
+from shiftwatch.offline import DataError
 
 #: Each leaves the resolution open, for the ticks to show.
 COUNT, LOCAL, ZONED = TimeAxis(), TimeAxis(MICROSECONDS), TimeAxis(MICROSECONDS, utc=True)

@@ -38,8 +38,8 @@ from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.recalibration import MOST_THREADS, run_now
 from shiftwatch.monitor.relevance import checked_min_change, is_smaller
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import as_numbers, require_count
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import as_numbers, require_count
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

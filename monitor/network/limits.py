@@ -16,7 +16,7 @@ from shiftwatch.monitor.network.scan import (
     References,
     State,
 )
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 _CLUSTERINGS = (0.0, 0.3, 0.6, 0.9)
 #: A column's own long-run variance is weighed against the network's, as if from so many windows.

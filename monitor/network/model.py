@@ -10,7 +10,7 @@ from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.limits import RunLengths, learn_limits, restart_sums
 from shiftwatch.monitor.network.peers import Form, fit_seasons, learn_references, mean_of
 from shiftwatch.monitor.network.scan import RING, Flags, Limits, References, State
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
 @dataclass

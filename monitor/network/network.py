@@ -20,7 +20,7 @@ from shiftwatch.monitor.network.screening import Screening
 from shiftwatch.monitor.network.trials import Trials
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import FEWEST_PER_FALSE_ALARM, Settings
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: The counts of rows at which it learns, and then how often.
 _LEARNS_AT, _LEARNS_EVERY = (64, 96, 128, 192, 256, 384, 512, 768), 512

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.monitor.network.scan import References, compare_all
-from shiftwatch.offline.compiled import kernel
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.compiled import kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 MOST_PEERS = 8
 FEWEST_VALUES = 40

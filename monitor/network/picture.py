@@ -6,7 +6,7 @@ import numpy as np
 
 from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.model import Model
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from shiftwatch.monitor.network.rows import unfit
 from shiftwatch.monitor.pipeline.outcome import Trace
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.stream_run import StreamRun
-from shiftwatch.offline.inputs import Integers
+from shiftwatch.offline.internal.inputs import Integers
 
 
 def replay_together(streams: dict[str, StreamRun], settings: Settings) -> None:

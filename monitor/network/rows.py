@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 FEWEST_STREAMS = 3
 #: Without a lateness, a row waits until there are so many later ones.

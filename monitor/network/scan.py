@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.offline.compiled import kernel, part
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.compiled import kernel, part
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 Flags = NDArray[np.bool_]
 

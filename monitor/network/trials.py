@@ -14,9 +14,8 @@ from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.model import Model
 from shiftwatch.monitor.network.peers import lag_one, mean_of
 from shiftwatch.monitor.network.scan import AVERAGE, CALM, FEW, MANY, STORM, WINDOWS
-from shiftwatch.offline.bootstrap.sieve import fit_sieve
-from shiftwatch.offline.inputs import Floats, Integers
-from shiftwatch.offline.known_break import rise_pvalue
+from shiftwatch.offline.internal.inputs import Floats, Integers
+from shiftwatch.offline.internal.statistics import fit_sieve, rise_pvalue
 
 _SIGNIFICANCE = 0.05
 #: A claim is looked at after these multiples of its wait, and given up above these p-values.

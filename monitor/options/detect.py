@@ -9,7 +9,7 @@ from typing import Any
 
 from shiftwatch.detectors import Detector, catalogue
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.offline.errors import DataError
+from shiftwatch.offline import DataError
 
 AUTO = "auto"
 Tuning = dict[str, dict[str, Any]]

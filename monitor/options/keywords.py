@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from shiftwatch.connectors import InputError
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.options import OPTIONS
-from shiftwatch.offline.errors import DataError
+from shiftwatch.offline import DataError
 
 _FLAGS = "|".join(name.replace("_", "-") for name in (*OPTIONS, "jobs"))
 #: A flag, and the word after it if that is a value.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shiftwatch.monitor.order.lengths import Grid
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: After more empty bars than this the source was dead, and they are missing even from a count.
 MOST_EMPTY = 10_000

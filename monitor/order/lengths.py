@@ -9,7 +9,7 @@ from shiftwatch.connectors import TimeAxis
 from shiftwatch.connectors.internal import SECONDS_PER_DAY, Resolution
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations
-from shiftwatch.offline.inputs import Integers
+from shiftwatch.offline.internal.inputs import Integers
 
 _FIRST_MONDAY = 4  # days after the epoch
 _LONGEST = 2**62

@@ -12,7 +12,7 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.order.bars import OpenBar, make_bars
 from shiftwatch.monitor.order.lengths import Grid, ticks_in
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 VERSION = 1
 

@@ -10,8 +10,8 @@ from shiftwatch.detectors.core.regression import RegressionDetector
 from shiftwatch.detectors.single.season_shift import ClockedSeasonShift
 from shiftwatch.monitor.baseline.baseline import Baseline, Prepared
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.baseline.nature import Nature
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.baseline import Nature
+from shiftwatch.offline.internal.inputs import Floats
 
 #: An `Episode` on the level of a series whose other detectors see its moves.
 LEVEL_EPISODE = "level episode"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shiftwatch.detectors.kernels.driver import HISTORY
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
 @dataclass

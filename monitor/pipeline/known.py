@@ -16,7 +16,7 @@ from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.baseline.nature import Nature
+from shiftwatch.offline.internal.baseline import Nature
 
 Known = dict[str, Any]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from shiftwatch.monitor.alert import Alert
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
 @dataclass(frozen=True)

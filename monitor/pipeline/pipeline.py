@@ -20,9 +20,9 @@ from shiftwatch.monitor.pipeline.recalibration import LONGEST_LAG, Recalibration
 from shiftwatch.monitor.pipeline.shortcut import Shortcut
 from shiftwatch.monitor.schedule import durations
 from shiftwatch.monitor.settings import FEWEST_PER_FALSE_ALARM, Settings, no_calendar
-from shiftwatch.offline.baseline.nature import FEWEST
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.baseline import FEWEST
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: Until it has so many observations, a stream's baseline is little more than a guess.
 _LEARNING = 2 * FEWEST

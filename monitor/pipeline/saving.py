@@ -25,8 +25,7 @@ from shiftwatch.monitor.pipeline import format_1, known
 from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.pipeline.recalibration import Recalibration, Submit, run_now
-from shiftwatch.offline.baseline.nature import Nature
-from shiftwatch.offline.baseline.trend import Trend
+from shiftwatch.offline.internal.baseline import Nature, Trend
 
 VERSION = 2
 #: Raise this when a cached field gets a new meaning but no new name.

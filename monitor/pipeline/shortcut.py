@@ -15,7 +15,7 @@ from shiftwatch.monitor.baseline import forms
 from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.pipeline.detection import Detection, in_order
 from shiftwatch.monitor.pipeline.history import History
-from shiftwatch.offline.compiled import entry_point
+from shiftwatch.offline.internal.compiled import entry_point
 
 #: The places, in what `prepare_one` gives, of the forms that detectors take. The value comes last.
 _PLACES = {"watched": 0, "evened": 1, "levels": 2, "values": 5}

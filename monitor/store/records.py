@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from shiftwatch.connectors import TimeAxis
     from shiftwatch.monitor.alert import Alert
     from shiftwatch.monitor.pipeline.outcome import Calibration
-    from shiftwatch.offline.inputs import Floats, Integers
+    from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
 def row_of(record: object) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.pipeline.outcome import Trace
-    from shiftwatch.offline.inputs import Floats, Integers
+    from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: Retention drops whole runs, so none is longer than this.
 LONGEST = 1024

@@ -20,7 +20,7 @@ from shiftwatch.monitor.store.deliveries import Deliveries
 from shiftwatch.monitor.store.records import StoredGap, Trouble
 from shiftwatch.monitor.store.registration import Registration, registrations_of, settings_from
 from shiftwatch.monitor.store.troubles import troubles_of
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 REJECTIONS_KEPT = GAPS_KEPT = 1000
 

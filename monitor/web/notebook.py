@@ -13,18 +13,18 @@ from shiftwatch.monitor.web.charts.stream import chart
 from shiftwatch.monitor.web.charts.time_axis import around
 from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.replayed import record_of
-from shiftwatch.offline import plots
+from shiftwatch.offline.internal.presentation import ALERT, DATA, FIT, QUIET
 
 _ON_WHITE = Palette(
-    data=plots.DATA,
-    dense=plots.QUIET,
-    level=plots.FIT,
+    data=DATA,
+    dense=QUIET,
+    level=FIT,
     band="rgba(0, 114, 178, 0.16)",
-    alert=plots.ALERT,
+    alert=ALERT,
     interval="rgba(213, 94, 0, 0.2)",
     span="rgba(204, 121, 167, 0.3)",
     expected="#009e73",
-    quiet=plots.QUIET,
+    quiet=QUIET,
     text="#1c2530",
     grid="#edf0f3",
     paper="white",

@@ -11,7 +11,7 @@ from shiftwatch.detectors.live.methods.polynomial import PolynomialBreak
 from shiftwatch.detectors.live.methods.self_normalized import SelfNormalizedCusum, ShaoZhang
 from shiftwatch.detectors.live.methods.unit_root import UnitRoot
 from shiftwatch.detectors.live.methods.wald import KvbWald, SelfNormalizedWald, TrendInference
-from shiftwatch.offline.errors import DataError
+from shiftwatch.offline import DataError
 
 _ALL: tuple[type[Method], ...] = (
     RobustCusum,

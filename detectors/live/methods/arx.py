@@ -11,13 +11,20 @@ from shiftwatch.detectors.live.method import Method, Options, response_and_regre
 from shiftwatch.detectors.live.regression import cross_products
 from shiftwatch.detectors.live.replicates import end_to_end, mirrored, with_regressors
 from shiftwatch.detectors.live.rolling import Kept, Statistic, advance_products, product_table, roll
-from shiftwatch.offline.bootstrap import sieve_wild, wild
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, Integers, Sample, as_regressors
-from shiftwatch.offline.regression.arx import Model, checked_order, choose_bandwidth, choose_order
-from shiftwatch.offline.smoothing.kernels import GAUSSIAN_ROUGHNESS
-from shiftwatch.offline.smoothing.varying import POINTS, VaryingSmoother
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers, Sample, as_regressors
+from shiftwatch.offline.internal.papers import (
+    GAUSSIAN_ROUGHNESS,
+    POINTS,
+    Model,
+    VaryingSmoother,
+    checked_order,
+    choose_bandwidth,
+    choose_order,
+    rerun_autoregression,
+    sign_multipliers,
+)
 
 
 class Plan(NamedTuple):
@@ -168,11 +175,11 @@ class TimeVaryingArx(Method):
         fit = model.fit(VaryingSmoother(model.time, bandwidth, linear=self._is_linear and each > 0))
         path, length = mirrored(fit.path, n), len(fit.path)
         shocks = end_to_end(
-            lambda count: fit.residuals * wild.sign_multipliers(rng, count, length), length, n
+            lambda count: fit.residuals * sign_multipliers(rng, count, length), length, n
         )
         drive = path[:, 0] + shocks
         memory, start = path[:, 1 : 1 + lags].copy(), model.values[:lags].copy()
-        series = sieve_wild.rerun_autoregression(start, memory, drive[None])[0, lags:]
+        series = rerun_autoregression(start, memory, drive[None])[0, lags:]
         if not np.abs(series).max() < 1e6 * np.abs(model.values).max():
             raise DataError("the fitted autoregression is explosive.")
         level = history[:, 0].mean() / history[:, 0].std()

@@ -13,10 +13,14 @@ from shiftwatch.detectors.live.coefficients import Coefficient, lagged
 from shiftwatch.detectors.live.method import Method, Options
 from shiftwatch.detectors.live.replicates import noise_like
 from shiftwatch.detectors.live.rolling import Kept, Statistic, roll
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.cusum.autocovariance import choose_smoothing, tested_range
-from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.smoothing.kernels import gaussian, smooth_in_time
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.papers import (
+    choose_smoothing,
+    gaussian,
+    smooth_in_time,
+    tested_range,
+)
 
 #: To take out a value this many times its neighbours' size would leave its rounding error behind.
 _OUTLIER = 1e6

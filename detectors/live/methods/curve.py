@@ -7,11 +7,19 @@ import numpy as np
 from shiftwatch.detectors.live.coefficients import Coefficient
 from shiftwatch.detectors.live.method import Method, Options
 from shiftwatch.detectors.live.rolling import Kept, Statistic, accumulate, roll
-from shiftwatch.offline.bootstrap import permutation
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats, Sample, require_between
-from shiftwatch.offline.regression import curve
-from shiftwatch.offline.regression.curve import constant_gap, linear_gap
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Sample, require_between
+from shiftwatch.offline.internal.papers import (
+    as_curve_regressor,
+    candidate_bandwidths,
+    choose_grid,
+    choose_run,
+    constant_gap,
+    curve_paths,
+    linear_gap,
+    permutations,
+    trimmed,
+)
 
 _ANY_RANGE = np.array([-1e60, 1e60])
 #: With no change to find, the paper's rule takes the widest bandwidth, at which the statistic sees
@@ -106,7 +114,7 @@ class CurveCusum(Method):
     def _for_any_data(self) -> Options:
         if (bandwidth := self.options["bandwidth"]) is not None:
             require_between("bandwidth", bandwidth, 0, np.inf)
-        curve.choose_grid(_ANY_RANGE, self.options["grid"])
+        choose_grid(_ANY_RANGE, self.options["grid"])
         return {"bandwidth": 1.0, "grid": 2}
 
     def dimension(self, width: int) -> int:
@@ -114,21 +122,21 @@ class CurveCusum(Method):
 
     def choose(self, history: Floats) -> Options:
         rows = history[-self.span :]
-        x = curve.as_curve_regressor(rows[:, 1], Sample(rows[:, 0]))
-        grid = curve.choose_grid(x, self.options["grid"])
-        widths = curve.candidate_bandwidths(x, self.options["bandwidth"])[:_CANDIDATES]
+        x = as_curve_regressor(rows[:, 1], Sample(rows[:, 0]))
+        grid = choose_grid(x, self.options["grid"])
+        widths = candidate_bandwidths(x, self.options["bandwidth"])[:_CANDIDATES]
         y, order = rows[:, 0] - rows[:, 0].mean(), np.arange(self.span)[None]
-        forms = curve.trimmed(self.span, self.options["trim"]), self._is_linear, self._is_supremum
-        sizes = [h * curve.curve_paths(x / h, y, grid / h, order, *forms).max() for h in widths]
+        forms = trimmed(self.span, self.options["trim"]), self._is_linear, self._is_supremum
+        sizes = [h * curve_paths(x / h, y, grid / h, order, *forms).max() for h in widths]
         window = self.span // _RUNS if self.options["window"] is None else self.options["window"]
         return {
             "bandwidth": float(widths[np.argmax(sizes)]),
             "grid": grid.tolist(),
-            "window": curve.choose_run(x, window),
+            "window": choose_run(x, window),
         }
 
     def statistic(self, chosen: Options, unit: Floats) -> Statistic:
-        grid, margin = np.array(chosen["grid"]), curve.trimmed(self.span, self.options["trim"])
+        grid, margin = np.array(chosen["grid"]), trimmed(self.span, self.options["trim"])
         plan = Plan(grid, chosen["bandwidth"], margin, self._is_linear, self._is_supremum)
         return Statistic(_run, plan, len(grid) * (5 if self._is_linear else 2) + 2)
 
@@ -136,9 +144,7 @@ class CurveCusum(Method):
         self, history: Floats, chosen: Options, n: int, rng: np.random.Generator
     ) -> Floats:
         count = -(-n // len(history))
-        return history[
-            permutation.permutations(rng, count, len(history), chosen["window"]).ravel()[:n]
-        ]
+        return history[permutations(rng, count, len(history), chosen["window"]).ravel()[:n]]
 
     def watched(self, rows: Floats, date: int) -> list[Coefficient]:
         third = np.searchsorted(np.quantile(rows[:, 1], [1 / 3, 2 / 3]), rows[:, 1])

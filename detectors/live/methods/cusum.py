@@ -10,16 +10,21 @@ from shiftwatch.detectors.live.features import Feature, centred_sums, plan_featu
 from shiftwatch.detectors.live.method import Options, response_and_regressors
 from shiftwatch.detectors.live.replicates import end_to_end, noise_like, with_regressors
 from shiftwatch.detectors.live.rolling import Kept, Statistic, advance_products, roll
-from shiftwatch.offline.bootstrap import robust
-from shiftwatch.offline.bootstrap.block import resample_blocks
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.cusum import weighted
-from shiftwatch.offline.cusum.features import choose_window
-from shiftwatch.offline.cusum.robust import bridge_weights
-from shiftwatch.offline.cusum.scores import regression_scores
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, Integers, Sample, require_count
-from shiftwatch.offline.regression.design import least_squares_residuals, with_intercept
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers, Sample, require_count
+from shiftwatch.offline.internal.papers import (
+    SIGNS,
+    TRIM,
+    bridge_weights,
+    choose_window,
+    end_weights,
+    least_squares_residuals,
+    regression_scores,
+    resample_blocks,
+    robust_series,
+    with_intercept,
+)
 
 #: Of one bootstrap. Only a joint test of many features reaches it.
 _MOST_NUMBERS = 2**24
@@ -127,7 +132,7 @@ class RobustCusum(_Bridge):
         centred = self.centred(history)
         n = min(n, _MOST_NUMBERS // centred.shape[1])
         return end_to_end(
-            lambda count: robust.robust_series(rng, count, centred, chosen["window"]),
+            lambda count: robust_series(rng, count, centred, chosen["window"]),
             len(centred) - chosen["window"] + 1,
             n,
         )
@@ -191,7 +196,7 @@ class WeightedCusum(_Bridge):
         return self._of(plan_feature(1) if is_block else self.plan_feature(1), chosen)
 
     def _of(self, feature: Feature, chosen: Options) -> Statistic:
-        trim = 0.0 if self.options["bootstrap"] is None else weighted.TRIM
-        weights = weighted.end_weights(self.span - feature.offset, self.options["gamma"], trim) ** 2
-        side = weighted.SIGNS[self.options["alternative"]]
+        trim = 0.0 if self.options["bootstrap"] is None else TRIM
+        weights = end_weights(self.span - feature.offset, self.options["gamma"], trim) ** 2
+        side = SIGNS[self.options["alternative"]]
         return self._statistic(feature, weights, chosen, False, True, True, side=side)

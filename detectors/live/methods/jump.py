@@ -9,10 +9,9 @@ from shiftwatch.detectors.live.coefficients import Coefficient, of_regression
 from shiftwatch.detectors.live.method import Method, Options
 from shiftwatch.detectors.live.replicates import mirrored, noise_like
 from shiftwatch.detectors.live.rolling import Kept, Statistic, advance_products, product_table, roll
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats, Integers
-from shiftwatch.offline.parametric.jump import choose_lengths
-from shiftwatch.offline.smoothing.kernels import smooth_in_time
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers
+from shiftwatch.offline.internal.papers import choose_lengths, smooth_in_time
 
 _MEAN, _MEDIAN, _RMS = range(3)
 _ESTIMATORS = {"mean": _MEAN, "median": _MEDIAN, "rms": _RMS}

@@ -7,8 +7,8 @@ import numpy as np
 from shiftwatch.detectors.live.coefficients import Coefficient, mean_of
 from shiftwatch.detectors.live.method import Method, Options
 from shiftwatch.detectors.live.rolling import Kept, Statistic, advance_products, product_table, roll
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
 class Plan(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 from shiftwatch.detectors.live.coefficients import Coefficient, of_regression
 from shiftwatch.detectors.live.method import Method, Options
 from shiftwatch.detectors.live.rolling import Kept, Statistic, roll
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats
-from shiftwatch.offline.parametric.polynomial import earliest_break, givens_rotations
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats
+from shiftwatch.offline.internal.papers import earliest_break, givens_rotations
 
 
 class Plan(NamedTuple):

@@ -9,10 +9,9 @@ from shiftwatch.detectors.live.features import Feature, centred_sums, plan_featu
 from shiftwatch.detectors.live.method import Options
 from shiftwatch.detectors.live.replicates import end_to_end, noise_like
 from shiftwatch.detectors.live.rolling import Kept, Statistic, advance_products, product_table, roll
-from shiftwatch.offline.bootstrap import wild
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.cusum.self_normalized import choose_block, scan
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers
+from shiftwatch.offline.internal.papers import choose_block, scan, sign_multipliers
 
 
 class LiPlan(NamedTuple):
@@ -54,7 +53,7 @@ class SelfNormalizedCusum(FeatureMethod):
         residuals = self.extract(history).centred()[:, 0]
         length = len(residuals)
         return end_to_end(
-            lambda count: residuals * wild.sign_multipliers(rng, count, length), length, n
+            lambda count: residuals * sign_multipliers(rng, count, length), length, n
         )[:, None]
 
     def null_statistic(self, chosen: Options, width: int) -> Statistic:

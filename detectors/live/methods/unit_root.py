@@ -8,14 +8,18 @@ from shiftwatch.detectors.live.coefficients import Coefficient, of_root
 from shiftwatch.detectors.live.method import Method, Options
 from shiftwatch.detectors.live.replicates import end_to_end
 from shiftwatch.detectors.live.rolling import Kept, Statistic, advance_products, product_table, roll
-from shiftwatch.offline.bootstrap import wild
-from shiftwatch.offline.bootstrap.block import resample_blocks
-from shiftwatch.offline.bootstrap.sieve_wild import recolour
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats, Integers, require_choice, require_noise
-from shiftwatch.offline.regression.augmented import choose_lags, step_model
-from shiftwatch.offline.regression.design import polynomial_basis
-from shiftwatch.offline.regression.unit_root import TRENDS, default_bandwidth
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers, require_choice, require_noise
+from shiftwatch.offline.internal.papers import (
+    TRENDS,
+    choose_lags,
+    default_bandwidth,
+    dependent_multipliers,
+    polynomial_basis,
+    recolour,
+    resample_blocks,
+    step_model,
+)
 
 _VALUE, _SQUARE, _TIMED, _LAGGED = range(4)
 _PRODUCTS = [[(0, 0)], [(0, 0), (0, 0)], [(0, 0), (1, 0)], [(0, 0), (0, 1)]]
@@ -100,7 +104,7 @@ class UnitRoot(Method):
         def draw(count: int) -> Floats:
             if self.options["bootstrap"] == "block":
                 return resample_blocks(rng, count, steps - steps.mean(), width, overlap=True)
-            return steps * wild.dependent_multipliers(rng, count, len(steps), width)
+            return steps * dependent_multipliers(rng, count, len(steps), width)
 
         walk = np.cumsum(recolour(memory, end_to_end(draw, len(steps), n)[None])[0])
         if not self._terms:

@@ -16,12 +16,17 @@ from shiftwatch.detectors.live.replicates import (
     with_regressors,
 )
 from shiftwatch.detectors.live.rolling import Kept, Statistic, advance_products, product_table, roll
-from shiftwatch.offline.bootstrap import wild
-from shiftwatch.offline.compiled import inlined, kernel
-from shiftwatch.offline.inputs import Floats, Integers, Sample, require_choice
-from shiftwatch.offline.regression.design import least_squares_residuals, with_intercept
-from shiftwatch.offline.regression.hypothesis import hypothesis
-from shiftwatch.offline.regression.trend import hac_bandwidth, recursive_gains, trend_design
+from shiftwatch.offline.internal.compiled import inlined, kernel
+from shiftwatch.offline.internal.inputs import Floats, Integers, Sample, require_choice
+from shiftwatch.offline.internal.papers import (
+    MULTIPLIERS,
+    hac_bandwidth,
+    hypothesis,
+    least_squares_residuals,
+    recursive_gains,
+    trend_design,
+    with_intercept,
+)
 
 #: By partial sums of the scores, by recursive estimates, or by the scores' autocovariances.
 _KVB, _RECURSIVE, _BARTLETT = range(3)
@@ -306,7 +311,7 @@ class TrendInference(_Wald):
         """The wild bootstrap, on whitened residuals that are then filtered back."""
         residuals, multipliers = (
             self.residuals(history),
-            wild.MULTIPLIERS[self.options["multipliers"]],
+            MULTIPLIERS[self.options["multipliers"]],
         )
         model = dependence_of(residuals)
         shocks, length = model.whiten(residuals), len(residuals)

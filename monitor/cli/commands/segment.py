@@ -15,7 +15,7 @@ from shiftwatch.monitor.cli.output import RowWriter, note, print_table
 from shiftwatch.monitor.schedule import durations
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.segmentation.breaks import Break, Regime, Segmentation
+    from shiftwatch.offline import Break, Regime, Segmentation
 
 FIELDS = (
     "stream",

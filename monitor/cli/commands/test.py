@@ -20,7 +20,7 @@ from shiftwatch.monitor.cli.output import RowWriter, note
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
-    from shiftwatch.offline.results import Result
+    from shiftwatch.offline import Result
 
 METHODS = [name.replace("_", "-") for name in offline.__all__ if name.islower()]
 METHODS.remove("segment")
@@ -200,7 +200,7 @@ def _fields(stream: Finished, result: Result, *, for_people: bool) -> dict[str, 
 
 
 def _summary(stream: Finished, result: Result) -> str:
-    from shiftwatch.offline.results import summary
+    from shiftwatch.offline.internal.presentation import summary
 
     return printable(summary(_fields(stream, result, for_people=True)))
 

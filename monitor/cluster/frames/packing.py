@@ -18,7 +18,7 @@ from pyspark import TaskContext
 
 from shiftwatch.connectors.internal import MICROSECONDS, SECONDS_PER_DAY
 from shiftwatch.monitor.cluster.state import bucket_of
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 SCHEMA = "bucket int, place bigint, parts binary"
 #: Every task sends this bucket a value, so that a resumed query meets saved state in its first

@@ -29,7 +29,7 @@ from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.streams.engine import Engine
 from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
 from shiftwatch.monitor.store.writer import SavedStream, Store
-from shiftwatch.offline.inputs import Integers
+from shiftwatch.offline.internal.inputs import Integers
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -20,7 +20,7 @@ from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.service.streams.new_settings import adopt
 from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: Replies are pickled, as all that passes between PySpark's processes is; none is ever stored.
 SCHEMA = "origin bigint, reply binary"

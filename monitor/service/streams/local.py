@@ -26,7 +26,7 @@ from shiftwatch.monitor.service.streams.new_settings import adopt
 from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
 from shiftwatch.monitor.store.database import StoreError
 from shiftwatch.monitor.store.writer import SavedStream, Store
-from shiftwatch.offline.inputs import Integers
+from shiftwatch.offline.internal.inputs import Integers
 
 _OBSERVATIONS_A_TURN = 4096
 

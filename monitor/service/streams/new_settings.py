@@ -4,7 +4,7 @@ from shiftwatch.detectors.core.memory import KEPT
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.offline.errors import DataError
+from shiftwatch.offline import DataError
 
 
 def adopt(pipeline: Pipeline, fresh: Pipeline) -> Outcome:

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from shiftwatch.monitor.schedule.durations import DAY
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 SHORTEST_SECONDS = 60.0
 _FEWEST_GAPS = 5

@@ -19,7 +19,7 @@ from shiftwatch.monitor.service.streams import silence
 from shiftwatch.monitor.service.streams.rejected_share import RejectedShare
 from shiftwatch.monitor.service.streams.unfit_rows import refusals
 from shiftwatch.monitor.store.writer import SavedStream, Store
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 _OBSERVATIONS_A_SAVE = 2048
 _SPARKLINE = 60

@@ -1,8 +1,8 @@
 """Which rows a pipeline would refuse, so that the others can go on without them."""
 
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.offline.errors import DataError
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline import DataError
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
 def refusals(pipeline: Pipeline, times: Integers, rows: Floats, first: int = 0) -> dict[int, str]:

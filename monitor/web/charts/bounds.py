@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 #: At each end, at most so many values are wild, and at most one in so many.
 _MOST_WILD, _ONE_IN = 5, 20

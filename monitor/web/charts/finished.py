@@ -11,10 +11,9 @@ from shiftwatch.monitor.web.charts.bounds import bounds
 from shiftwatch.monitor.web.charts.canvas import MARGIN, UNHOVERED, Canvas, Json, Palette
 from shiftwatch.monitor.web.charts.thinning import thin
 from shiftwatch.monitor.web.charts.time_axis import coordinates, places
-from shiftwatch.offline import plots
-from shiftwatch.offline.inputs import Floats, Integers
-from shiftwatch.offline.results import Result
-from shiftwatch.offline.segmentation.breaks import DOUBT, Segmentation
+from shiftwatch.offline import Result, Segmentation
+from shiftwatch.offline.internal.inputs import Floats, Integers
+from shiftwatch.offline.internal.presentation import ALERT, DATA, DOUBT, FIT, QUIET
 
 
 def regime_chart(
@@ -81,10 +80,10 @@ def own_chart(result: Result) -> Json:
     figure.update_layout(legend={"orientation": "h", "y": -0.1})
     content = json.loads(figure.to_json())
     colours = {
-        plots.DATA: palette.data,
-        plots.FIT: palette.level,
-        plots.ALERT: palette.alert,
-        plots.QUIET: palette.quiet,
+        DATA: palette.data,
+        FIT: palette.level,
+        ALERT: palette.alert,
+        QUIET: palette.quiet,
     }
     for trace in content["data"]:
         for style in (trace.get("line", {}), trace.get("marker", {})):

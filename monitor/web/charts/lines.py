@@ -10,7 +10,7 @@ from shiftwatch.monitor.web.charts.canvas import Json
 from shiftwatch.monitor.web.charts.thinning import thin
 from shiftwatch.monitor.web.charts.time_axis import coordinates
 from shiftwatch.monitor.web.views.model import Record
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: The points in one line. Beyond this a browser slows down, and a screen shows no more.
 POINTS = 3000

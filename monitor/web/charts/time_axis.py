@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import Alert, ticks_of
 from shiftwatch.monitor.web.views.model import Record
-from shiftwatch.offline.inputs import Floats
+from shiftwatch.offline.internal.inputs import Floats
 
 _LEAST_CONTEXT = 60
 

@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import Alert, ended_tick, ticks_of
 from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
-from shiftwatch.offline.inputs import Floats, Integers
+from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: How many of a stream's latest observations its sparkline covers.
 RECENT = 250

@@ -9,6 +9,7 @@ from service_rig import shifting
 
 from shiftwatch import monitor
 from shiftwatch.detectors import LiveTest
+from shiftwatch.detectors.live.methods import cusum
 from shiftwatch.offline.bootstrap import robust
 
 NAME = "test:robust-cusum"
@@ -28,7 +29,8 @@ def test_the_schedulers_threshold_is_that_of_zhous_bootstrap(desk, monkeypatch):
     assert live.threshold != scheduled
     live.recalibrate()
     assert live.threshold == pytest.approx(scheduled)
-    monkeypatch.setattr(robust, "robust_series", lambda *given: zhou(*given).cumsum(axis=1))
+    assert cusum.robust_series is zhou
+    monkeypatch.setattr(cusum, "robust_series", lambda *given: zhou(*given).cumsum(axis=1))
     live.recalibrate()
     assert live.threshold > 1.2 * scheduled
 
