@@ -47,7 +47,7 @@ class Alerter:
         for name, change in changes:
             index = self.detection.offset + change.detected_index
             self._look(index)
-            claim = self._claim(name, change)
+            claim = self._claim(name, change, index + 1)
             if claim and not self._takes_over(claim, index + 1):
                 self._file(claim, index)
         self._look(now)
@@ -64,7 +64,7 @@ class Alerter:
             known.due = max(known.due or 0, now + 1)
         for name, change in changes:
             index = self.detection.offset + change.detected_index
-            claim = self._claim(name, change) if index >= oldest else None
+            claim = self._claim(name, change, now) if index >= oldest else None
             if claim is None or self._takes_over(claim, now):
                 continue
             if raises and index >= now - (_STILL_NEWS_AS_FACT if claim.is_fact else _STILL_NEWS):
@@ -141,9 +141,9 @@ class Alerter:
             end = None if review.ended_index is None else claim.offset + review.ended_index
             claim.follow(review, until, None if end is None else (end, self.history.time(end)))
             if claim.is_episode:
-                self._measure(claim, review, self._scene(claim, end or until))
+                self._measure(claim, review, self._scene(claim, end or until, until))
             return
-        scene = self._scene(claim, until)
+        scene = self._scene(claim, until, until)
         has_rival = claim.kind == "shift" and scene.lead_over_the_year() < _CLEAR
         claim.judge(review, self.detection.detectors[claim.detector].arl, has_rival=has_rival)
         if claim.verdict == "upheld":
@@ -169,7 +169,7 @@ class Alerter:
         if claim.kind == "shift" and claim.began_index > now - KEPT + FEWEST_FOR_RIVALS:
             parts = self.baseline, self.history, claim.detector, False
             is_automatic = claim.detector not in self.settings.detect
-            scene = Scene(*parts, is_automatic, claim.began_index, now, claim.regime_start)
+            scene = Scene(*parts, is_automatic, claim.began_index, now, now, claim.regime_start)
             side = claim.measure.after - claim.measure.before
             if (
                 lead := scene.lead_over_no_change(side)
@@ -201,10 +201,10 @@ class Alerter:
                     other.undone = claim.ticks[0]
             self._announce(other, shown)
 
-    def _scene(self, claim: Claim, end: int) -> Scene:
-        return self._scene_of(claim.detector, claim.change, end)
+    def _scene(self, claim: Claim, end: int, now: int) -> Scene:
+        return self._scene_of(claim.detector, claim.change, end, now)
 
-    def _scene_of(self, name: str, change: Change, end: int) -> Scene:
+    def _scene_of(self, name: str, change: Change, end: int, now: int) -> Scene:
         detector, offset = self.detection.detectors[name], self.detection.offset
         earlier = [a.regime_start for a in detector._alarms if a.change == change]
         return Scene(
@@ -212,14 +212,15 @@ class Alerter:
             is_automatic=name not in self.settings.detect,
             began=offset + change.began_index,
             end=end,
+            now=now,
             regime_start=offset + (earlier[0] if earlier else 0),
         )
 
-    def _claim(self, name: str, change: Change) -> Claim | None:
+    def _claim(self, name: str, change: Change, now: int) -> Claim | None:
         """None if it has an ordinary cause, such as a yearly cycle that has yet to repeat."""
         offset, detector = self.detection.offset, self.detection.detectors[name]
         kind = _kind(detector, change)
-        scene = self._scene_of(name, change, offset + change.detected_index + 1)
+        scene = self._scene_of(name, change, offset + change.detected_index + 1, now)
         is_brief = change.detected_index - change.began_index < _SHORTEST_SLOPE
         if kind == "shift" and is_brief and scene.sees_steps and scene.is_automatic:
             return None  # a few moves make no trend, and are for the detector of episodes

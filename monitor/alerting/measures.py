@@ -43,12 +43,14 @@ class Scene:
     is_automatic: bool
     began: int
     end: int
+    #: How many observations the stream has. Older ones than it keeps by then are out of sight.
+    now: int
     #: The first observation of the regime before, if that is known.
     regime_start: int = 0
 
     def __post_init__(self) -> None:
         self.column = self.baseline.first
-        self.first = max(self.end - KEPT, 0)
+        self.first = max(self.now - KEPT, 0)
         ticks, rows = self.history.between(self.first, self.end)
         self.times, self.values = self.baseline.clock.read(ticks, self.first), rows[:, 0]
         self.local = self.baseline.clock.local(self.times)
