@@ -18,6 +18,7 @@ from shiftwatch.detectors.single.episode import Episode
 from shiftwatch.detectors.single.mean_jump import MeanJump
 from shiftwatch.detectors.single.mean_shift import MeanShift
 from shiftwatch.detectors.single.persistence_shift import PersistenceShift
+from shiftwatch.detectors.single.record import NewRecord
 from shiftwatch.detectors.single.season_shift import ClockedSeasonShift, SeasonShift
 from shiftwatch.detectors.single.self_normalized_cusum import SelfNormalizedCusum
 from shiftwatch.detectors.single.sequential_cusum import SequentialCusum
@@ -47,7 +48,7 @@ DETECTORS: dict[str, type[Detector]] = {
 }
 #: What `load` can make, by the name of its class.
 CLASSES: dict[str, type[Detector]] = {
-    kind.__name__: kind for kind in (*DETECTORS.values(), LiveTest, ClockedSeasonShift)
+    kind.__name__: kind for kind in (*DETECTORS.values(), LiveTest, ClockedSeasonShift, NewRecord)
 }
 
 

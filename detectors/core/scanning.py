@@ -14,12 +14,14 @@ from shiftwatch.detectors.kernels import driver, scan
 from shiftwatch.detectors.kernels.records import Record, lined_zeros
 from shiftwatch.detectors.thresholds import tables
 from shiftwatch.offline.internal.inputs import Floats
-from shiftwatch.offline.internal.statistics import Sieve, fit_sieve, rise_pvalue
+from shiftwatch.offline.internal.statistics import Sieve, fit_sieve, lag_one, rise_pvalue
 
 #: The fewest observations on each side with which a change can be reviewed.
 SHORTEST_SIDE = 6
 #: A change whose review has a smaller p-value is taken out of the history before a bootstrap.
 _CONFIRMED = 0.001
+#: A smaller autocorrelation carries next to nothing from an alarm into its review.
+_LINGERS = 0.3
 
 
 class Lead(NamedTuple):
@@ -149,6 +151,8 @@ class ScanningDetector(Detector):
 
         split = Split(window, before, after)
         old, new, noise = self._compared(split, alarm.channel)
+        if (memory := lag_one(noise)) > _LINGERS:  # the swing that raised the alarm would linger
+            new = new[1:] - (new[0] - old.mean()) * memory ** np.arange(1, len(new))
         pvalue = rise_pvalue(alarm.sign * old, alarm.sign * new, fit_sieve(noise).cautious(0.0))
         return Review(pvalue, *self._describe(split, alarm.channel)[1:], count, bool(later))
 

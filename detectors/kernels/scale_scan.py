@@ -31,7 +31,10 @@ DOUBT = 3.0
 #: The memories of the moves before a calm and of those in a lull, and of how deep lulls go.
 RECENT, LULL, LULL_MEMORY = 70.0, 16.0, 2000.0
 #: The variance of the logarithm of an ordinary fall: at the start, at least, and per unit of depth.
-FIRST_LULLS, LEAST_LULLS, PER_DEPTH = 0.045, 0.035, 1.25
+FIRST_LULLS, LEAST_LULLS, PER_DEPTH = 0.03, 0.035, 2.0
+#: A calm is measured from at most this multiple of the series' usual lulls, and so is no
+#: mere return to them. They are the lowest tenth of the latest moves, tracked in such steps.
+ABOVE_LULLS, LULL_SHARE, LULL_STEP = 2.0, 0.1, 0.02
 #: Puts the statistic on the scale of the other scans, and of thresholds saved in format 1.
 UNIT = 0.72
 
@@ -48,6 +51,7 @@ SCALE_SCAN = record(
     experience=FLOAT,
     recent=FLOAT,  # the mean of the latest moves
     latest=FLOAT,  # the same with a shorter memory
+    lull=FLOAT,  # how low that usually goes
     depth=FLOAT,  # the mean square of the logarithm of their ratio, if below 1, less the first
     # By candidate: the observations and scores since it opened, and the clustering known then.
     age=(FLOAT, SLOTS),
@@ -132,12 +136,15 @@ def step(scan: Record, size: float, move: float) -> tuple[float, float]:
     scan.latest += (ordinary - scan.latest) / min(scan.regime, LULL)
     fall = np.log(max(scan.latest / scan.recent, 0.2)) ** 2 if scan.latest < scan.recent else 0.0
     scan.depth += (fall - FIRST_LULLS - scan.depth) / min(scan.seen + 300, LULL_MEMORY)
+    if scan.seen <= RECENT / 2 or not scan.lull:
+        scan.lull = scan.latest
+    scan.lull *= 1 + LULL_STEP * (LULL_SHARE - (scan.latest < scan.lull))
     if scan.regime <= MIN_REFERENCE:
         return value, 0.0
     s = slot_for(scan.seen)
     scan.age[s] = scan.sums[s] = scan.sizes[s] = 0.0
     scan.known[3, s] = max(PER_DEPTH * (scan.depth + FIRST_LULLS), LEAST_LULLS)
-    scan.before[s] = before if scan.regime > RECENT / 2 else 0.0
+    scan.before[s] = min(before, ABOVE_LULLS * scan.lull) if scan.regime > RECENT / 2 else 0.0
     scan.known[0, s], scan.known[1, s] = scan.covariances[0], scan.covariances[1]
     scan.experience = min(scan.experience + 1, CLUSTER_MEMORY)
     scan.known[2, s] = scan.experience + MIN_REFERENCE

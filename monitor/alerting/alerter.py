@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import Change, Episode, Review, SeasonShift, Shock, Stuck
 from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.single.record import NewRecord
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.alerting.claims import BREAKS, Claim, Kind
 from shiftwatch.monitor.alerting.events import Event, Events
@@ -226,7 +227,9 @@ class Alerter:
             return None  # a few moves make no trend, and are for the detector of episodes
         if kind == "stuck" and scene.is_automatic and scene.values[-1] == 0 == scene.values.min():
             return None  # a first dry spell
-        needed = {"shift": _WORTH_RAISING, "level": _CLEAR}.get(kind)
+        has_season = self.baseline.new_season_from is not None or self.baseline.watched_cycle
+        is_relearning = has_season and self.baseline.first.seasons.since > -math.inf
+        needed = {"shift": _CLEAR if is_relearning else _WORTH_RAISING, "level": _CLEAR}.get(kind)
         if needed is not None and scene.lead_over_the_year() < needed:
             return None
         starts = (offset + index for index in (change.began_index, *change.began_between))
@@ -284,7 +287,7 @@ class Alerter:
 
 
 def _kind(detector: object, change: Change) -> Kind:
-    if isinstance(detector, Episode):
+    if isinstance(detector, Episode | NewRecord):
         return _episode_kind(change.quantity)
     if isinstance(detector, Shock | Stuck):
         return "shock" if isinstance(detector, Shock) else "stuck"
@@ -292,7 +295,7 @@ def _kind(detector: object, change: Change) -> Kind:
 
 
 def _episode_kind(quantity: str) -> Kind:
-    return "level" if quantity == "mean" else "storm"
+    return "storm" if quantity == "standard deviation" else "level"
 
 
 def _is_same(claim: Claim, other: Claim) -> bool:

@@ -79,6 +79,10 @@ class Claim:
         return self.kind in ("storm", "level")
 
     @property
+    def is_record(self) -> bool:
+        return self.change.quantity.startswith("record")
+
+    @property
     def stands(self) -> bool:
         return self.verdict != "rejected"
 
@@ -131,13 +135,14 @@ class Claim:
             self.return_period = arl / max(self.pvalue, _SMALLEST_CHANCE)
         elif is_last or review.pvalue > _HOPELESS[self.looks]:
             self.reject()
-            self.pvalue = self.pvalue if self.pvalue > SIGNIFICANCE else None
         self.looks += 1
         if self.verdict == "open":
             self._look_again()
 
     def reject(self) -> None:
+        """If its own test did not reject it, that p-value would only mislead."""
         self.verdict, self.due = "rejected", None
+        self.pvalue = self.pvalue if (self.pvalue or 0) > SIGNIFICANCE else None
 
     def began_with(self, other: "Claim") -> bool:
         return all(

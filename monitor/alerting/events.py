@@ -221,7 +221,10 @@ def _leads_to(fact: Claim, claim: Claim) -> bool:
 
 
 def _telling(facts: list[Claim]) -> Claim:
-    """The episode, unless one observation is most of it."""
+    """A record; or else the episode, unless one observation is most of it."""
+    for claim in facts:
+        if claim.is_record and claim.shift * facts[0].shift > 0:
+            return claim
     shocks = [claim for claim in facts if claim.kind == "shock"]
     episodes = [claim for claim in facts if claim.kind != "shock"]
     if not shocks:

@@ -10,7 +10,7 @@ import numpy as np
 from shiftwatch.detectors.core.memory import KEPT
 from shiftwatch.monitor.alerting.claims import Kind, Measure
 from shiftwatch.monitor.baseline.baseline import Baseline
-from shiftwatch.monitor.pipeline.detection import LEVEL_EPISODE, is_evened
+from shiftwatch.monitor.pipeline.detection import LEVEL_EPISODE, RECORD, is_evened
 from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.schedule.durations import DAY, YEAR
 from shiftwatch.offline.internal.baseline import FEWEST_FOR_RIVALS, Rivals
@@ -55,16 +55,20 @@ class Scene:
         self.times, self.values = self.baseline.clock.read(ticks, self.first), rows[:, 0]
         self.local = self.baseline.clock.local(self.times)
         self.start = min(max(self.began - self.first, 1), len(self.values) - 1)
-        wants_levels = self.takes_levels or self.detector == LEVEL_EPISODE
+        wants_levels = self.takes_levels or self.detector in (LEVEL_EPISODE, RECORD)
         self.sees_steps = self.column.takes_steps and not (
             wants_levels and self.column.setting == "auto"
         )
 
     def measure(self, kind: Kind, quantity: str, before: float, after: float) -> Measure:
-        name = "episode" if self.detector == LEVEL_EPISODE else self.detector
+        name = "episode" if self.detector in (LEVEL_EPISODE, RECORD) else self.detector
         plain = Measure(name, quantity, False, before, after)
         if kind == "stuck":
             return replace(plain, quantity="σ of moves", peak=float(self.values[self.start]))
+        if self.detector == RECORD:
+            old, new = self.column.unscaled(np.array([before, after])).tolist()
+            excess = self._with_peak(plain, after - before).excess
+            return replace(plain, before=old, after=new, peak=new, excess=excess)
         words = {
             "shock": self._extreme,
             "level": self._extreme,

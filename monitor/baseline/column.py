@@ -9,7 +9,14 @@ import numpy as np
 from shiftwatch.monitor.baseline import forms
 from shiftwatch.monitor.baseline.clock import Clock
 from shiftwatch.monitor.baseline.seasons import Seasons
-from shiftwatch.offline.internal.baseline import Nature, Trend, find_trend, log_floor, recognise
+from shiftwatch.offline.internal.baseline import (
+    Nature,
+    Trend,
+    drifts,
+    find_trend,
+    log_floor,
+    recognise,
+)
 from shiftwatch.offline.internal.inputs import Floats
 from shiftwatch.offline.internal.statistics import median
 
@@ -33,6 +40,8 @@ class Column:
     cadence: float
     nature: Nature = field(default_factory=Nature)
     trend: Trend | None = None
+    #: Whether it wanders nearly always the same way.
+    drifts: bool = False
     #: Whether the seasons are those of the logarithms.
     seasons_in_logs: bool = False
     floor: float = 0.0
@@ -56,7 +65,7 @@ class Column:
     def plan(self) -> tuple[object, ...]:
         """What the detectors' past input depends on. When it changes they must start again."""
         shapes = ([s.name for s in part] for part in (self.seasons.means, self.seasons.spreads))
-        return self.nature, self.trend is not None, *shapes, self.seasons.since
+        return self.nature, self.trend is not None, self.drifts, *shapes, self.seasons.since
 
     def inherit(self, old: "Column") -> None:
         """Take what reaches back beyond the kept observations, where the settings allow."""
@@ -100,7 +109,10 @@ class Column:
             if len(self.seasons.means) > had_season and known.motion == "wandering":
                 # A season looks like wandering, so the earlier verdict is void.
                 self.nature = recognise(self.name, seconds, values, fit_season)
-        self._fit_trend(times, self.levels(local, values), is_new=self.nature != known)
+        levels = self.levels(local, values)
+        self._fit_trend(times, levels, is_new=self.nature != known)
+        could_drift = self.takes_steps and not self.nature.is_market
+        self.drifts = could_drift and drifts(levels, presumed=self.drifts)
         watched = self.watched(times, local, values)
         self.usual = median(watched)
         if not self.nature.rests:

@@ -1,12 +1,14 @@
 """The detector stage: which detectors watch a stream, what each is given, and their budget."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from shiftwatch.detectors import Change, Detector, Episode, Review, catalogue
 from shiftwatch.detectors.core.detector import LONGEST_ARL
 from shiftwatch.detectors.core.regression import RegressionDetector
+from shiftwatch.detectors.single.record import NewRecord
 from shiftwatch.detectors.single.season_shift import ClockedSeasonShift
 from shiftwatch.monitor.baseline.baseline import Baseline, Prepared
 from shiftwatch.monitor.settings import Settings
@@ -15,20 +17,25 @@ from shiftwatch.offline.internal.inputs import Floats
 
 #: An `Episode` on the level of a series whose other detectors see its moves.
 LEVEL_EPISODE = "level episode"
+#: A `NewRecord`, which is reported as an episode too.
+RECORD = "record"
 #: Under "auto", each detector's share of the budget, by the kind of series. A price's mean return
 #: deserves little. The shares add up to more than 1, since one event often trips several.
 _SHARES = {
     "steady": {"mean": 0.42, "variance": 0.13, "shock": 0.33, "episode": 0.45},
+    "seasonal": {"mean": 0.4, "variance": 0.04, "shock": 0.1, "episode": 0.5, RECORD: 0.25},
     "trending": {"trend": 0.45, "variance": 0.1, "shock": 0.2, "episode": 0.5},
     "wandering": {"mean": 0.15, "variance": 0.2, "shock": 0.55, "episode": 0.45},
-    "bounded": {"mean": 0.1, "variance": 0.05, "shock": 0.55, "episode": 0.1, LEVEL_EPISODE: 0.5},
+    "drifting": {"mean": 0.45, "variance": 0.1, "shock": 0.4, "episode": 0.2},
+    "bounded": {"variance": 0.03, "shock": 0.2, "episode": 0.05, LEVEL_EPISODE: 0.7, RECORD: 0.4},
+    "skewed": {"variance": 0.03, "shock": 0.6, "episode": 0.1, LEVEL_EPISODE: 0.35, RECORD: 0.3},
     "intermittent": {"mean": 0.3, "variance": 0.55, "shock": 0.25, "episode": 0.25},
     "spells": {"shock": 0.3, "episode": 0.7},
     "return": {"mean": 0.08, "variance": 0.15, "shock": 0.55, "episode": 0.55},
     "price": {"mean": 0.03, "variance": 0.15, "shock": 0.55, "episode": 0.6},
 }
 #: Of `Episode`'s share. In levels the news is mostly how far they go, and in moves their size.
-_STORMS = {"steady": 0.15, "trending": 0.15, "intermittent": 0.15, "spells": 0.0}
+_STORMS = {"steady": 0.15, "seasonal": 0.05, "trending": 0.15, "intermittent": 0.15, "spells": 0.0}
 #: In a named list. What is worth an alert of these kinds is far beyond any threshold.
 _WEIGHTS = {"auto": 2.5, "shock": 0.5, "stuck": 0.05, "season": 0.05}
 _OF_THE_MEAN = ("mean", "self-normalized", "sequential")
@@ -40,6 +47,7 @@ class Detection:
     detectors: dict[str, Detector]
     #: The stream's index of the detectors' first observation.
     offset: int
+    in_logs: bool = False
 
     @classmethod
     def start(cls, settings: Settings, baseline: Baseline, arl: float, offset: int) -> "Detection":
@@ -62,13 +70,27 @@ class Detection:
             if name == "season" and name not in tuning and cycle is not None:
                 period = max(cycle.period / baseline.first.cadence, 2)
                 detectors[name] = ClockedSeasonShift(own_arl, period=period, seed=settings.seed)
+            elif name == RECORD:
+                detectors[name] = NewRecord(own_arl, seed=settings.seed)
             elif name == LEVEL_EPISODE:
                 detectors[name] = Episode(own_arl, storms=0, seed=settings.seed)
             else:
                 suited = {"storms": _STORMS.get(kind, 0.75)} if name == "episode" else {}
                 options = suited | tuning.get(name, {})
                 detectors[name] = catalogue.make(name, own_arl, settings.seed, **options)
-        return cls(detectors, offset)
+        return cls(detectors, offset, baseline.first.nature.in_logs)
+
+    def records(self) -> dict[str, Any] | None:
+        """They outlast the kept observations, and so any new start on the same scale."""
+        detector = self.detectors.get(RECORD)
+        if isinstance(detector, NewRecord):
+            return detector.peaks() | {"in_logs": self.in_logs}
+        return None
+
+    def inherit(self, records: dict[str, Any] | None, observations: int) -> None:
+        detector = self.detectors.get(RECORD)
+        if isinstance(detector, NewRecord) and records and records["in_logs"] == self.in_logs:
+            detector.inherit(records, observations - self.offset)
 
     def feed(
         self, baseline: Baseline, prepared: Prepared, statistics: dict[str, Floats] | None
@@ -120,11 +142,14 @@ def _kind(baseline: Baseline) -> str:
         return "price"
     if column.nature.rests:
         return column.nature.motion
+    has_season = any(shape.name != "weekly" for shape in column.seasons.means)
     if column.takes_steps:
-        has_season = any(shape.name != "weekly" for shape in column.seasons.means)
-        is_bounded = column.setting == "auto" and (has_season or column.nature.in_logs)
-        return "bounded" if is_bounded else "wandering"
-    return "return" if column.nature.is_return else "trending" if column.trend else "steady"
+        if column.drifts or column.setting != "auto":
+            return "drifting" if column.drifts else "wandering"
+        return "bounded" if has_season else "skewed" if column.nature.in_logs else "wandering"
+    if column.nature.is_return:
+        return "return"
+    return "trending" if column.trend else "seasonal" if has_season else "steady"
 
 
 def _automatic(kind: str, nature: Nature) -> dict[str, float]:
@@ -146,6 +171,8 @@ def _form(name: str, detector: Detector, baseline: Baseline) -> str:
         return "cycle"
     if detector.columns_taken != (1, 1) and len(baseline.columns) > 1:
         return "table"
+    if name == RECORD:
+        return "scaled"
     if name in ("stuck", "season"):
         return "values"
     if detector.takes_levels or name == LEVEL_EPISODE:

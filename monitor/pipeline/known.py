@@ -39,6 +39,7 @@ def of(pipeline: Pipeline) -> Known:
             name: [detector.arl, detector.threshold]
             for name, detector in pipeline.detection.detectors.items()
         },
+        "records": pipeline.detection.records(),
         "baseline": baseline and _of_baseline(baseline),
     }
 
@@ -59,7 +60,7 @@ def rebuild(made: Pipeline, known: Known) -> None:
     if known["baseline"] is None:
         return
     made.baseline = _baseline(known["baseline"], made.settings)
-    made.relearn(Outcome())
+    made.relearn(Outcome(), known.get("records"))
     for name, (arl, threshold) in known["thresholds"].items():
         detector = made.detection.detectors.get(name)
         if detector is not None and math.isclose(detector.arl, arl):

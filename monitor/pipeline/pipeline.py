@@ -1,6 +1,7 @@
 """The one object that replay and watch both drive."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -141,7 +142,7 @@ class Pipeline:
             self.relearn(outcome)
         return outcome
 
-    def relearn(self, outcome: Outcome) -> None:
+    def relearn(self, outcome: Outcome, records: dict[str, Any] | None = None) -> None:
         """Make the baseline and the detectors from the kept observations, raising nothing."""
         names, rate = [self.stream, *self.settings.regressors], self.axis.ticks_per_second
         arl, kept = self._budget(), self.history.last(KEPT)
@@ -151,7 +152,7 @@ class Pipeline:
             names, self.settings, rate, *kept, self.observations, earlier
         )
         self.arl = arl
-        self._start_detectors(self.baseline, outcome, raises=False)
+        self._start_detectors(self.baseline, outcome, raises=False, records=records)
 
     def recalibrate(self) -> None:
         """Start a bootstrap, unless one is running or nothing is new. See `collect`."""
@@ -314,7 +315,12 @@ class Pipeline:
         return float(np.clip(arl, FEWEST_PER_FALSE_ALARM, LONGEST_ARL))
 
     def _start_detectors(
-        self, baseline: Baseline, outcome: Outcome, *, raises: bool = True
+        self,
+        baseline: Baseline,
+        outcome: Outcome,
+        *,
+        raises: bool = True,
+        records: dict[str, Any] | None = None,
     ) -> None:
         """Start afresh, and go over the kept observations as they are now prepared."""
         clock, rows = self._recent(baseline, KEPT)
@@ -323,7 +329,9 @@ class Pipeline:
         if not any(column.takes_steps for column in baseline.columns):
             clock, rows = np.r_[clock[:1], clock], np.r_[rows[:1], rows]  # needs no predecessor
         offset = self.observations - len(rows) + 1
+        records = records or self.detection.records()
         self.detection = Detection.start(self.settings, baseline, self.arl, offset)
+        self.detection.inherit(records, self.observations)
         self.recalibration.abandon()
         for column in baseline.columns:
             column.rewind()

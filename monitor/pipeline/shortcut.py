@@ -18,7 +18,7 @@ from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.offline.internal.compiled import entry_point
 
 #: The places, in what `prepare_one` gives, of the forms that detectors take. The value comes last.
-_PLACES = {"watched": 0, "evened": 1, "levels": 2, "values": 5}
+_PLACES = {"watched": 0, "evened": 1, "levels": 2, "scaled": 3, "values": 5}
 
 
 @cache

@@ -13,6 +13,8 @@ from shiftwatch.offline.single_step import step_gains
 _LONG_SHARE, _SHORTEST_LONG, _LAG_RATIO = 8, 6, 32
 #: A move of so many robust deviations is a jump. Few enough of them are events, and not the noise.
 _JUMP_DEVIATIONS = 5.0
+#: The share of long moves that must agree to show a drift, and to keep one that is presumed.
+_ONE_WAY = (0.97, 0.85)
 
 
 class Wandering(NamedTuple):
@@ -42,6 +44,18 @@ def wandering(values: Floats) -> Wandering:
         return Wandering(float(np.ptp(smooth) > 1e-9 * np.ptp(values)), 1.0)
     growth = math.log(max(far / near, 1e-3)) / math.log(long / short)
     return Wandering(growth, (far / (_typical(smooth, 1, 1)[0] or near)) ** 2)
+
+
+def drifts(values: Floats, *, presumed: bool) -> bool:
+    """Whether its long moves all go one way, as hardly any walk's do.
+
+    >>> steps = np.random.default_rng(0).standard_normal(400)
+    >>> drifts(steps.cumsum(), presumed=False), drifts((steps + 1).cumsum(), presumed=False)
+    (False, True)
+    """
+    lag = max(len(values) // (2 * _LONG_SHARE), _SHORTEST_LONG)
+    rising = np.mean(values[lag:] > values[:-lag])
+    return len(values) >= 8 * lag and bool(max(rising, 1 - rising) > _ONE_WAY[presumed])
 
 
 def without_jumps(values: Floats) -> Floats:

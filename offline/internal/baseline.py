@@ -20,6 +20,7 @@ from shiftwatch.offline.baseline.season import (
 )
 from shiftwatch.offline.baseline.spectrum import cadence
 from shiftwatch.offline.baseline.trend import Trend, find_trend, height_at
+from shiftwatch.offline.baseline.wandering import drifts
 
 __all__ = [
     "CALENDAR",
@@ -31,6 +32,7 @@ __all__ = [
     "Rivals",
     "Trend",
     "cadence",
+    "drifts",
     "find_cycles",
     "find_trend",
     "fit_cycles",
