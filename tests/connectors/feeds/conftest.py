@@ -58,7 +58,7 @@ def service(monkeypatch):
     monkeypatch.setattr(web, "FIRST_BACKOFF_SECONDS", 0)
     monkeypatch.delenv("FRED_API_KEY", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    web._TURNS.clear()
+    web._RATE_LIMITS.clear()
     server = Service()
     threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
     yield server
