@@ -10,7 +10,7 @@ from shiftwatch.monitor.store.database import StoreError
 from shiftwatch.monitor.store.reader import StoreReader
 
 
-class Desk:
+class Workdir:
     """A folder in which a user runs shiftwatch."""
 
     def __init__(self, launcher, folder):
@@ -77,8 +77,8 @@ def shared_launcher():
 
 
 @pytest.fixture
-def desk(shared_launcher, tmp_path):
-    yield Desk(shared_launcher, tmp_path)
+def workdir(shared_launcher, tmp_path):
+    yield Workdir(shared_launcher, tmp_path)
     shared_launcher.kill_all()
 
 

@@ -28,10 +28,10 @@ def test_csv_netcdf_xarray_polars_arrow_and_postgresql_agree(tmp_path):
     assert others == [first] * 5
 
 
-def test_overlapping_transactions_lose_nothing_through_kills_and_leave_no_password(desk):
-    with closing(OverlappingWriters(desk.folder)) as table:
-        verdict = torment(desk.launcher, table, desk.folder, kills=3)
+def test_overlapping_transactions_lose_nothing_through_kills_and_leave_no_password(workdir):
+    with closing(OverlappingWriters(workdir.folder)) as table:
+        verdict = torment(workdir.launcher, table, workdir.folder, kills=3)
     assert verdict.expected
     assert verdict.is_exact
-    written = [path for path in desk.folder.iterdir() if path.is_file()]
+    written = [path for path in workdir.folder.iterdir() if path.is_file()]
     assert [path.name for path in written if PASSWORD.encode() in path.read_bytes()] == []

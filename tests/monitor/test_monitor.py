@@ -43,14 +43,14 @@ def rows_of(result):
     ),
 )
 def test_monitor_replay_and_watch_agree_however_the_data_is_cut_and_saved(
-    desk, seed, cuts, ways, options
+    workdir, seed, cuts, ways, options
 ):
     frame = pd.DataFrame(shifting(700, "ab", seed, every=170))
     expected = rows_of(monitor.replay(frame, **options))
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    for old in desk.folder.glob("shiftwatch.db*"):
+    for old in workdir.folder.glob("shiftwatch.db*"):
         old.unlink()
-    (file := desk.folder / "a.csv").write_text("time,stream,value\n")
+    (file := workdir.folder / "a.csv").write_text("time,stream,value\n")
     watcher, news = monitor.Monitor(**options), []
     for start, end, way in zip([0, *cuts], [*cuts, len(frame)], ways, strict=False):
         part = frame[start:end]
@@ -61,12 +61,12 @@ def test_monitor_replay_and_watch_agree_however_the_data_is_cut_and_saved(
             news += watcher.update_many(part if way == "pandas" else polars.from_pandas(part))
         watcher = monitor.load(watcher.dump())
         part.to_csv(file, mode="a", header=False, index=False)
-        desk.run("watch", "a.csv", "--state", desk.state, "--once", *flags)
+        workdir.run("watch", "a.csv", "--state", workdir.state, "--once", *flags)
     assert expected
     assert rows_of(watcher) == expected
     by_id = {row["id"]: row for row in expected}
     assert {alert.id: alert.to_dict() for alert in news} == by_id
-    assert {row["id"]: row for row in desk.stored()} == by_id
+    assert {row["id"]: row for row in workdir.stored()} == by_id
 
 
 @pytest.mark.parametrize(

@@ -55,47 +55,56 @@ def test_replay_prints_what_the_local_engine_does(run_here, tmp_path):
     assert "a logarithm needs positive values" in refused.err
 
 
-def test_a_watch_survives_a_kill_and_reaches_the_store_and_the_notifier(master, desk, webhook):
-    (desk.folder / "feed").mkdir()
-    desk.write("feed/1.csv", MESSAGES[:200])
-    desk.write("rough.csv", MESSAGES[:30])
-    arguments = "watch", "feed", "rough.csv", *SPARK, "--state", desk.state, "--checkpoint", "kept"
+def test_a_watch_survives_a_kill_and_reaches_the_store_and_the_notifier(master, workdir, webhook):
+    (workdir.folder / "feed").mkdir()
+    workdir.write("feed/1.csv", MESSAGES[:200])
+    workdir.write("rough.csv", MESSAGES[:30])
+    arguments = (
+        "watch",
+        "feed",
+        "rough.csv",
+        *SPARK,
+        "--state",
+        workdir.state,
+        "--checkpoint",
+        "kept",
+    )
     arguments += "--notify", webhook.url
-    process = desk.start(*arguments)
-    desk.wait_for("feed", observations=200)
-    desk.wait_for("rough", observations=30)
-    offsets = desk.folder / "kept/spark/offsets"
+    process = workdir.start(*arguments)
+    workdir.wait_for("feed", observations=200)
+    workdir.wait_for("rough", observations=30)
+    offsets = workdir.folder / "kept/spark/offsets"
     begun = len(list(offsets.glob("[0-9]")))
-    desk.write("feed/2.csv", MESSAGES[200:700])
+    workdir.write("feed/2.csv", MESSAGES[200:700])
     until((offsets / str(begun)).exists, "Spark to begin another batch")
     process.stop(signal.SIGKILL)
 
     late, malformed = MESSAGES[0], MESSAGES[30] | {"time": "noon"}
-    desk.write("rough.csv", [late, malformed, MESSAGES[30]])
-    desk.write("feed/3.csv", MESSAGES[700:])
-    process = desk.start(*arguments)
-    desk.wait_for("feed", observations=1300, recalibrations=1)
-    desk.wait_for("rough", observations=31)
+    workdir.write("rough.csv", [late, malformed, MESSAGES[30]])
+    workdir.write("feed/3.csv", MESSAGES[700:])
+    process = workdir.start(*arguments)
+    workdir.wait_for("feed", observations=1300, recalibrations=1)
+    workdir.wait_for("rough", observations=31)
     assert process.stop(signal.SIGINT) == 0
     assert "Traceback" not in process.err
 
     expected = replayed(
         pd.DataFrame(MESSAGES).drop(columns="stream").set_axis(["time", "feed"], axis=1)
     )
-    assert desk.stored() == expected
+    assert workdir.stored() == expected
     sent = {event["id"]: event["status"] for event in webhook.events if event["event"] == "alert"}
     assert sent == {row["id"]: row["status"] for row in expected if row["detected_index"] >= 200}
-    assert len(desk.reader.rejections()) == 2
-    assert desk.reader.series("feed").statistics["mean"][-1] > 0
+    assert len(workdir.reader.rejections()) == 2
+    assert workdir.reader.series("feed").statistics["mean"][-1] > 0
 
 
 @pytest.mark.parametrize("name", ["format-1"])
 def test_a_checkpoint_of_every_format_goes_on_through_other_settings_and_a_reset(
-    run_here, desk, monkeypatch, name
+    run_here, workdir, monkeypatch, name
 ):
-    shutil.copytree(Path(__file__).parent / name, desk.folder, dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parent / name, workdir.folder, dirs_exist_ok=True)
     # Without its first rows the file cannot be learned from again, so the state must be in use.
-    path = desk.folder / "gauge.csv"
+    path = workdir.folder / "gauge.csv"
     path.write_text("date,level\n2020-10-27,1000\n")
     arguments = "watch", "gauge.csv", *SPARK, "--checkpoint", ".", "--once", "--format", "jsonl"
     raised = map(json.loads, run_here(*arguments).out.splitlines())
@@ -103,7 +112,7 @@ def test_a_checkpoint_of_every_format_goes_on_through_other_settings_and_a_reset
 
     path.write_text("date,level\n2020-10-28,3\n")
     run_here(*arguments, "--detect", "mean")
-    series = desk.reader.series("level")
+    series = workdir.reader.series("level")
     assert len(series.values) == 302
     assert [name for name, line in series.statistics.items() if line[-1] >= 0] == ["mean"]
 
@@ -113,19 +122,19 @@ def test_a_checkpoint_of_every_format_goes_on_through_other_settings_and_a_reset
     output = run_here(*arguments, "--detect", "mean", "--key", "stream")
     rows = {row["id"]: row for row in map(json.loads, output.out.splitlines())}
     assert rows == {row["id"]: row for row in replayed(path, detect="mean")}
-    assert (desk.folder / "spark/commits/4").exists()  # three streams did not fit in one batch
+    assert (workdir.folder / "spark/commits/4").exists()  # three streams did not fit in one batch
 
 
-def test_ctrl_c_while_java_starts_leaves_nothing_behind(master, desk):
-    desk.write("a.csv", MESSAGES)
-    process = desk.start("replay", "a.csv", *SPARK, environment={"TMPDIR": str(desk.folder)})
-    until(lambda: any(log.stat().st_size for log in desk.folder.glob("shiftwatch-spark-*.log")))
+def test_ctrl_c_while_java_starts_leaves_nothing_behind(master, workdir):
+    workdir.write("a.csv", MESSAGES)
+    process = workdir.start("replay", "a.csv", *SPARK, environment={"TMPDIR": str(workdir.folder)})
+    until(lambda: any(log.stat().st_size for log in workdir.folder.glob("shiftwatch-spark-*.log")))
     [java] = rig.children_of(process.pid, "spark")
     assert process.stop(signal.SIGINT) == 130
     with pytest.raises(ProcessLookupError):
         os.kill(java, 0)
     assert "Traceback" not in process.err
-    assert not list(desk.folder.glob("shiftwatch-spark-*"))
+    assert not list(workdir.folder.glob("shiftwatch-spark-*"))
 
 
 @pytest.mark.usefixtures("master")
@@ -144,30 +153,30 @@ def test_ctrl_c_while_java_starts_leaves_nothing_behind(master, desk):
         ("watch a.csv --engine spark --checkpoint .", "holds other files"),
     ],
 )
-def test_bad_usage_says_what_to_do(desk, arguments, words):
-    desk.write("a.csv", MESSAGES[:30])
-    assert words in desk.run(*arguments.split(), status=2).err
+def test_bad_usage_says_what_to_do(workdir, arguments, words):
+    workdir.write("a.csv", MESSAGES[:30])
+    assert words in workdir.run(*arguments.split(), status=2).err
 
 
 @pytest.mark.usefixtures("master")
-def test_a_queue_is_sent_to_the_function(desk):
+def test_a_queue_is_sent_to_the_function(workdir):
     queue = f"redis://127.0.0.1:{free_port()}/0?stream=ticks"
-    assert "spark_alerts" in desk.run("watch", queue, *SPARK, status=2).err
+    assert "spark_alerts" in workdir.run("watch", queue, *SPARK, status=2).err
 
 
 @pytest.mark.usefixtures("master")
 @pytest.mark.parametrize("command", ["replay", "watch"])
-def test_a_master_that_is_not_there_is_named(desk, command):
-    desk.write("a.csv", MESSAGES[:30])
+def test_a_master_that_is_not_there_is_named(workdir, command):
+    workdir.write("a.csv", MESSAGES[:30])
     url = f"spark://127.0.0.1:{free_port()}"
-    process = desk.run(command, "a.csv", "--engine", "spark", "--master", url, status=1)
+    process = workdir.run(command, "a.csv", "--engine", "spark", "--master", url, status=1)
     assert f"cannot reach the Spark master {url}" in process.err
 
 
 @pytest.mark.usefixtures("master")
-def test_missing_java_gives_the_command(desk):
-    no_java = {"JAVA_HOME": str(desk.folder)}
-    process = desk.run("replay", "a.csv", *SPARK, status=2, environment=no_java)
+def test_missing_java_gives_the_command(workdir):
+    no_java = {"JAVA_HOME": str(workdir.folder)}
+    process = workdir.run("replay", "a.csv", *SPARK, status=2, environment=no_java)
     assert "apt-get install default-jre-headless" in process.err
 
 
@@ -180,18 +189,18 @@ def test_a_missing_extra_gives_the_command(monkeypatch, capsys):
 
 
 @pytest.mark.usefixtures("master")
-def test_a_checkpoint_and_its_state_file_go_only_with_each_other(desk):
-    shutil.copytree(Path(__file__).parent / "format-1", desk.folder / "kept")
-    desk.write("a.csv", MESSAGES[:30])
-    desk.run("watch", "a.csv", "--state", "local.db", "--once")
+def test_a_checkpoint_and_its_state_file_go_only_with_each_other(workdir):
+    shutil.copytree(Path(__file__).parent / "format-1", workdir.folder / "kept")
+    workdir.write("a.csv", MESSAGES[:30])
+    workdir.run("watch", "a.csv", "--state", "local.db", "--once")
     for arguments, words in [
         (("--state", "kept/shiftwatch.db"), "add --engine spark"),
         (("--state", "kept/shiftwatch.db", *SPARK, "--checkpoint", "new"), "another checkpoint"),
         (("--state", "new.db", *SPARK, "--checkpoint", "kept"), "another state file"),
         (("--state", "local.db", *SPARK), "leave out --engine spark"),
     ]:
-        assert words in desk.run("watch", "a.csv", *arguments, status=2).err
-    label = desk.folder / "kept/shiftwatch.json"
+        assert words in workdir.run("watch", "a.csv", *arguments, status=2).err
+    label = workdir.folder / "kept/shiftwatch.json"
     for text, words in [('{"format": 99}', "upgrade shiftwatch"), ("{", "restore a backup")]:
         label.write_text(text)
-        assert words in desk.run("watch", "a.csv", *SPARK, "--checkpoint", "kept", status=1).err
+        assert words in workdir.run("watch", "a.csv", *SPARK, "--checkpoint", "kept", status=1).err

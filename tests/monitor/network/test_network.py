@@ -81,30 +81,30 @@ def test_a_monitor_gives_the_same_in_any_batches_and_after_saving(eventful, repl
     assert by_id(watcher.alerts) == by_id(replayed.alerts)
 
 
-def test_watch_gives_the_same_after_a_kill(desk, eventful, replayed):
-    path = desk.folder / "a.csv"
+def test_watch_gives_the_same_after_a_kill(workdir, eventful, replayed):
+    path = workdir.folder / "a.csv"
     eventful[:1000].to_csv(path)
     options = "--column", "all", "--network", "--recalibrate", "never", "--false-alarm", "5000"
     arguments = "watch", "a.csv", "--state", "shiftwatch.db", *options
-    process = desk.start(*arguments)
+    process = workdir.start(*arguments)
     for start, stop in [(0, 1000), (1000, 1060), (1060, 1104), (1104, 1112)]:
         eventful[max(start, 1000) : stop].to_csv(path, mode="a", header=False)
-        desk.wait_for("s0", observations=eventful["s0"][:stop].count())
+        workdir.wait_for("s0", observations=eventful["s0"][:stop].count())
     process.stop(signal.SIGKILL)
     eventful[1112:].to_csv(path, mode="a", header=False)
-    desk.run(*arguments, "--once")
-    assert {row["id"]: row for row in desk.stored()} == by_id(replayed.alerts)
-    assert network_record(desk.reader, "network").heat[1].shape == (1400, 7)
+    workdir.run(*arguments, "--once")
+    assert {row["id"]: row for row in workdir.stored()} == by_id(replayed.alerts)
+    assert network_record(workdir.reader, "network").heat[1].shape == (1400, 7)
 
 
-def test_sources_that_name_one_network_are_watched_together(desk):
+def test_sources_that_name_one_network_are_watched_together(workdir):
     table = frame_of(np.random.default_rng(1).standard_normal((600, 6)))
     table.iloc[500:] += 0.8
     config = "[defaults]\nnetwork = 'book'\ncolumn = 'all'\nnetwork_false_alarm = 20000\n"
     for name, columns in [("a", table.columns[:3]), ("b", table.columns[3:])]:
-        table[columns].to_csv(desk.folder / f"{name}.csv")
+        table[columns].to_csv(workdir.folder / f"{name}.csv")
         config += f"[[streams]]\nsource = '{name}.csv'\n"
-    rows = desk.run(*desk.configure(config), "--once", "--format", "jsonl").rows
+    rows = workdir.run(*workdir.configure(config), "--once", "--format", "jsonl").rows
     assert {row["stream"] for row in rows} == {"book"}
     assert rows[-1]["members"] == list(table.columns)
 

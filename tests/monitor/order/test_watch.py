@@ -25,48 +25,48 @@ def rows_of(alerts):
 
 
 @pytest.mark.parametrize("source", ["file", "redis"])
-def test_shuffled_ticks_give_the_alerts_of_sorted_ones_through_kills(source, desk):
-    with closing(BROKERS[source](desk.folder)) as broker:
-        verdict = torment(desk.launcher, broker, desk.folder, kills=3, shuffle=True)
+def test_shuffled_ticks_give_the_alerts_of_sorted_ones_through_kills(source, workdir):
+    with closing(BROKERS[source](workdir.folder)) as broker:
+        verdict = torment(workdir.launcher, broker, workdir.folder, kills=3, shuffle=True)
     assert verdict.expected
     assert verdict.is_exact
 
 
-def test_the_lateness_that_is_advised_keeps_every_row(desk):
+def test_the_lateness_that_is_advised_keeps_every_row(workdir):
     messages = shifting(700)
-    desk.write("a.csv", messages[:10])
-    desk.run("watch", "a.csv", *ONCE)
-    desk.run("watch", "a.csv", "--state", "patient.db", "--once", "--lateness", "2min")
-    desk.write("a.csv", shuffled(messages[10:], random.Random(0)))
-    assert "--lateness 2min would have kept them" in desk.run("watch", "a.csv", *ONCE).err
-    log = desk.run("watch", "a.csv", "--state", "patient.db", "--once", "--lateness", "2min").err
+    workdir.write("a.csv", messages[:10])
+    workdir.run("watch", "a.csv", *ONCE)
+    workdir.run("watch", "a.csv", "--state", "patient.db", "--once", "--lateness", "2min")
+    workdir.write("a.csv", shuffled(messages[10:], random.Random(0)))
+    assert "--lateness 2min would have kept them" in workdir.run("watch", "a.csv", *ONCE).err
+    log = workdir.run("watch", "a.csv", "--state", "patient.db", "--once", "--lateness", "2min").err
     assert "reject" not in log
 
 
-def test_lateness_can_be_added_and_taken_away_with_nothing_lost(desk):
+def test_lateness_can_be_added_and_taken_away_with_nothing_lost(workdir):
     messages = shifting(700)
-    desk.write("a.csv", [*messages[:99], messages[100]])
-    desk.run("watch", "a.csv", *ONCE)
-    desk.write("a.csv", [messages[99], *shuffled(messages[101:], random.Random(0))])
-    desk.run("watch", "a.csv", *ONCE, "--lateness", "2min")
-    assert desk.streams()["value"].observations < 699
-    desk.run("watch", "a.csv", *ONCE)
-    stream = desk.streams()["value"]
+    workdir.write("a.csv", [*messages[:99], messages[100]])
+    workdir.run("watch", "a.csv", *ONCE)
+    workdir.write("a.csv", [messages[99], *shuffled(messages[101:], random.Random(0))])
+    workdir.run("watch", "a.csv", *ONCE, "--lateness", "2min")
+    assert workdir.streams()["value"].observations < 699
+    workdir.run("watch", "a.csv", *ONCE)
+    stream = workdir.streams()["value"]
     assert (stream.observations, stream.rejected) == (699, 1)
 
 
-def test_bars_of_a_queue_are_the_same_in_watch_and_replay(desk):
+def test_bars_of_a_queue_are_the_same_in_watch_and_replay(workdir):
     messages = shifting(3000, every=1000)
     options = {"lateness": "2min", "resample": "1min", "aggregate": "mean"}
     flags = [word for name, value in options.items() for word in (f"--{name}", value)]
-    with closing(Redis(desk.folder)) as broker:
+    with closing(Redis(workdir.folder)) as broker:
         for part in np.array_split(shuffled(messages, random.Random(1)), 2):
             broker.send(part.tolist())
-            desk.run("watch", broker.address, *ONCE, *flags)
+            workdir.run("watch", broker.address, *ONCE, *flags)
         expected = rows_of(monitor.replay(pd.DataFrame(messages), key="stream", **options).alerts)
         assert rows_of(monitor.replay(broker.address, **options).alerts) == expected
     assert expected
-    assert {row["id"]: row for row in desk.stored()} == expected
+    assert {row["id"]: row for row in workdir.stored()} == expected
 
 
 def polls(path, texts, **options):

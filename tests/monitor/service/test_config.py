@@ -85,81 +85,83 @@ def test_the_examples_are_valid(name, monkeypatch):
     assert all(watch.notifiers for watch in plan.watches)
 
 
-def test_check_touches_no_state_and_can_send_a_test(desk, webhook):
-    command = desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n" + A)
-    assert "a.csv does not exist yet" in desk.run(*command, "--check").out
+def test_check_touches_no_state_and_can_send_a_test(workdir, webhook):
+    command = workdir.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n" + A)
+    assert "a.csv does not exist yet" in workdir.run(*command, "--check").out
     assert webhook.events == []
-    desk.run(*command, "--check", "--send-test")
+    workdir.run(*command, "--check", "--send-test")
     assert [event["event"] for event in webhook.events] == ["test"]
     webhook.refusals.append(403)
     assert (
         "ops: the webhook answered 403"
-        in desk.run(*command, "--check", "--send-test", status=1).err
+        in workdir.run(*command, "--check", "--send-test", status=1).err
     )
-    assert not desk.state.exists()
+    assert not workdir.state.exists()
 
 
-def test_a_stream_starts_again_only_if_it_is_read_otherwise(desk):
+def test_a_stream_starts_again_only_if_it_is_read_otherwise(workdir):
     for name in "ab":
-        desk.write(f"{name}.csv", MESSAGES[:100])
-    desk.run(*desk.configure(A + B), "--once")
+        workdir.write(f"{name}.csv", MESSAGES[:100])
+    workdir.run(*workdir.configure(A + B), "--once")
     for name in "ab":
-        desk.write(f"{name}.csv", MESSAGES[100:130], mode="w")
-    log = desk.run(*desk.configure(B + "time = 'time'\n" + A + "detect = 'mean'"), "--once").err
+        workdir.write(f"{name}.csv", MESSAGES[100:130], mode="w")
+    log = workdir.run(
+        *workdir.configure(B + "time = 'time'\n" + A + "detect = 'mean'"), "--once"
+    ).err
     assert "b starts again" in log
     assert "a starts again" not in log
-    assert {name: s.observations for name, s in desk.streams().items()} == {"a": 130, "b": 30}
+    assert {name: s.observations for name, s in workdir.streams().items()} == {"a": 130, "b": 30}
 
 
 @pytest.mark.parametrize("change", ["false_alarm = 5000", "detect = 'mean'", "time = 'time'"])
 def test_a_shift_that_arrives_during_a_change_of_config_is_sent_and_nothing_twice(
-    desk, webhook, change
+    workdir, webhook, change
 ):
     text = f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}"
     rows = [m | {"value": m["value"] + 9 * (n >= 300) + 9 * (n >= 700)} for n, m in enumerate(CALM)]
     for part in (rows[:200], rows[200:650]):
-        desk.write("a.csv", part)
-        desk.run(*desk.configure(text), "--once")
+        workdir.write("a.csv", part)
+        workdir.run(*workdir.configure(text), "--once")
     before = len(webhook.events)
     assert 300 in [event["began_index"] for event in webhook.events]
-    desk.write("a.csv", rows[650:])
+    workdir.write("a.csv", rows[650:])
     for _ in range(2):
-        desk.run(*desk.configure(text + change), "--once")
+        workdir.run(*workdir.configure(text + change), "--once")
     after = [event for event in webhook.events[before:] if not event["ended_at"]]
     assert (700, "confirmed") in [(event["began_index"], event["status"]) for event in after]
     assert min(event["detected_index"] for event in after) >= 550
-    assert desk.streams()["a"].observations == 900
+    assert workdir.streams()["a"].observations == 900
 
 
-def test_settings_that_refuse_the_stored_observations_leave_them_as_they_are(desk):
-    desk.write("a.csv", CALM[:100])
-    desk.run(*desk.configure(A), "--once")
-    refusal = desk.run(*desk.configure(A + "transform = 'log'"), "--once", status=2).err
+def test_settings_that_refuse_the_stored_observations_leave_them_as_they_are(workdir):
+    workdir.write("a.csv", CALM[:100])
+    workdir.run(*workdir.configure(A), "--once")
+    refusal = workdir.run(*workdir.configure(A + "transform = 'log'"), "--once", status=2).err
     assert "do not fit the new settings" in refusal
-    desk.write("a.csv", CALM[100:110])
-    desk.run(*desk.configure(A), "--once")
-    assert desk.streams()["a"].observations == 110
+    workdir.write("a.csv", CALM[100:110])
+    workdir.run(*workdir.configure(A), "--once")
+    assert workdir.streams()["a"].observations == 110
 
 
-def test_history_is_stored_but_not_sent(desk, webhook):
-    command = desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n" + A)
-    desk.write("a.csv", MESSAGES[:500])
-    desk.run(*command, "--once")
-    assert desk.stored()
+def test_history_is_stored_but_not_sent(workdir, webhook):
+    command = workdir.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n" + A)
+    workdir.write("a.csv", MESSAGES[:500])
+    workdir.run(*command, "--once")
+    assert workdir.stored()
     assert webhook.events == []
-    desk.write("a.csv", MESSAGES[500:])
+    workdir.write("a.csv", MESSAGES[500:])
     webhook.refusals += [500] * 3 + [503] * 10
-    assert "kept for the next run" in desk.run(*command, "--once", status=1).err
+    assert "kept for the next run" in workdir.run(*command, "--once", status=1).err
     webhook.refusals.clear()
-    desk.run(*command, "--once")
-    new = {row["id"] for row in desk.stored() if row["detected_index"] >= 500}
+    workdir.run(*command, "--once")
+    new = {row["id"] for row in workdir.stored() if row["detected_index"] >= 500}
     assert new
     assert {event["id"] for event in webhook.events} == new
 
 
-def test_failing_parts_hold_up_no_other_and_show_no_secret(desk, webhook):
+def test_failing_parts_hold_up_no_other_and_show_no_secret(workdir, webhook):
     dead = f"{HOST}:{free_port()}"
-    command = desk.configure(
+    command = workdir.configure(
         f"""
         [notifiers]
         good = {{ url = "{webhook.url}" }}
@@ -171,79 +173,81 @@ def test_failing_parts_hold_up_no_other_and_show_no_secret(desk, webhook):
         source = "http://{dead}/${{TOKEN}}/a.csv?api_key=hunter2-too"
         {B}{A}"""
     )
-    desk.write("a.csv", MESSAGES[:100])
-    process = desk.start(*command, environment={"TOKEN": "hunter2-secret"})
-    desk.wait_for("a", observations=100)
-    desk.write("a.csv", MESSAGES[100:500])
+    workdir.write("a.csv", MESSAGES[:100])
+    process = workdir.start(*command, environment={"TOKEN": "hunter2-secret"})
+    workdir.wait_for("a", observations=100)
+    workdir.write("a.csv", MESSAGES[100:500])
     until(lambda: webhook.events)
-    until(lambda: sum(bool(notifier.failures) for notifier in desk.reader.notifiers()) == 2)
-    until(lambda: sum(stream.state == "failing" for stream in desk.streams().values()) == 3)
-    assert desk.reader.health().stalled is None
-    desk.write("b.csv", MESSAGES[:10])
-    desk.wait_for("b", observations=10, problem=None)
+    until(lambda: sum(bool(notifier.failures) for notifier in workdir.reader.notifiers()) == 2)
+    until(lambda: sum(stream.state == "failing" for stream in workdir.streams().values()) == 3)
+    assert workdir.reader.health().stalled is None
+    workdir.write("b.csv", MESSAGES[:10])
+    workdir.wait_for("b", observations=10, problem=None)
     assert process.stop() == 0
     assert "hunter2" not in process.err + process.out
-    assert not any(b"hunter2" in path.read_bytes() for path in desk.folder.glob("*.db*"))
+    assert not any(b"hunter2" in path.read_bytes() for path in workdir.folder.glob("*.db*"))
 
 
-def test_a_polled_feed_learns_and_then_notifies(desk, webhook):
-    handler = partial(SimpleHTTPRequestHandler, directory=desk.folder)
+def test_a_polled_feed_learns_and_then_notifies(workdir, webhook):
+    handler = partial(SimpleHTTPRequestHandler, directory=workdir.folder)
     with HTTPServer((HOST, 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         address = f"http://{HOST}:{server.server_port}/a.csv"
-        command = "watch", address, "--state", desk.state, "--notify", webhook.url, "--once"
+        command = "watch", address, "--state", workdir.state, "--notify", webhook.url, "--once"
         for part in (MESSAGES[:500], MESSAGES[500:], []):
-            desk.write("a.csv", part)
-            desk.run(*command)
+            workdir.write("a.csv", part)
+            workdir.run(*command)
         expected = monitor.replay(address).alerts
         server.shutdown()
-    assert desk.stored() == [alert.to_dict() for alert in expected]
+    assert workdir.stored() == [alert.to_dict() for alert in expected]
     assert {e["id"] for e in webhook.events} == {a.id for a in expected if a.detected_index >= 500}
-    assert "Cannot fetch" in desk.run(*command, status=1).err
+    assert "Cannot fetch" in workdir.run(*command, status=1).err
 
 
-def test_a_stream_that_does_not_fit_fails_alone(desk):
-    with closing(Redis(desk.folder)) as broker:
+def test_a_stream_that_does_not_fit_fails_alone(workdir):
+    with closing(Redis(workdir.folder)) as broker:
         broker.send([{"stream": "counted", "time": 1, "value": 1}, *MESSAGES[:30]])
-        process = desk.start("watch", broker.address, "--state", desk.state, "--false-alarm", "1y")
-        desk.wait_for("counted", state="failing", rejected=1)
+        process = workdir.start(
+            "watch", broker.address, "--state", workdir.state, "--false-alarm", "1y"
+        )
+        workdir.wait_for("counted", state="failing", rejected=1)
         broker.send(MESSAGES[30:40])
-        desk.wait_for("a", observations=40)
+        workdir.wait_for("a", observations=40)
         assert process.stop() == 0
 
 
-def test_two_sources_cannot_share_a_streams_name(desk):
+def test_two_sources_cannot_share_a_streams_name(workdir):
     for name in "ab":
-        desk.write(f"{name}.csv", MESSAGES[:30])
-    command = desk.configure("[[streams]]\nsource = 'a.csv'\n[[streams]]\nsource = 'b.csv'")
-    assert "give one of them a name" in desk.run(*command, "--once", status=2).err
-    assert desk.streams()["value"].observations == 30
+        workdir.write(f"{name}.csv", MESSAGES[:30])
+    command = workdir.configure("[[streams]]\nsource = 'a.csv'\n[[streams]]\nsource = 'b.csv'")
+    assert "give one of them a name" in workdir.run(*command, "--once", status=2).err
+    assert workdir.streams()["value"].observations == 30
 
 
-def test_silence_is_reported_once_and_so_is_its_end(desk, webhook):
-    command = desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}silence = '0.1s'")
-    desk.write("a.csv", MESSAGES[:30])
-    process = desk.start(*command)
-    desk.wait_for("a", state="silent")
+def test_silence_is_reported_once_and_so_is_its_end(workdir, webhook):
+    command = workdir.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}silence = '0.1s'")
+    workdir.write("a.csv", MESSAGES[:30])
+    process = workdir.start(*command)
+    workdir.wait_for("a", state="silent")
     until(lambda: webhook.events)
     process.stop()
-    desk.run(*command, "--once")
-    desk.write("a.csv", MESSAGES[30:31])
-    desk.run(*desk.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}"), "--once")
+    workdir.run(*command, "--once")
+    workdir.write("a.csv", MESSAGES[30:31])
+    workdir.run(*workdir.configure(f"[notifiers.ops]\nurl = '{webhook.url}'\n{A}"), "--once")
     assert [event["event"] for event in webhook.events] == ["silent", "resumed"]
 
 
-def test_retention_bounds_what_is_kept(desk):
+def test_retention_bounds_what_is_kept(workdir):
     messages = shifting(12_000)
-    command = desk.configure(f"[retention]\nobservations = 500\n{A}recalibrate = 'never'")
+    command = workdir.configure(f"[retention]\nobservations = 500\n{A}recalibrate = 'never'")
     kept = []
     for start in range(0, 12_000, 3000):
-        desk.write("a.csv", messages[start : start + 3000])
-        desk.run(*command, "--once")
-        with closing(sqlite3.connect(desk.state)) as db:
+        workdir.write("a.csv", messages[start : start + 3000])
+        workdir.run(*command, "--once")
+        with closing(sqlite3.connect(workdir.state)) as db:
             query = "SELECT sum(count) FROM {}"
             kept += [db.execute(query.format(t)).fetchone()[0] for t in ("observations", "traces")]
-    series = desk.reader.series("a")
+    series = workdir.reader.series("a")
     assert 500 <= len(series.values) < 500 + 1024
     assert series.values.tolist() == [m["value"] for m in messages[series.first_index :]]
     assert max(kept) < 500 + 1024

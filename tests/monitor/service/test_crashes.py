@@ -16,29 +16,29 @@ WATCH = "watch", "a.csv", "--state", "shiftwatch.db"
 @pytest.mark.parametrize(
     "source", ["file", "redis", "kafka", pytest.param("mqtt", marks=needs_mosquitto)]
 )
-def test_kills_and_a_broker_restart_change_nothing(source, desk):
-    with closing(BROKERS[source](desk.folder)) as broker:
-        verdict = torment(desk.launcher, broker, desk.folder, kills=5)
+def test_kills_and_a_broker_restart_change_nothing(source, workdir):
+    with closing(BROKERS[source](workdir.folder)) as broker:
+        verdict = torment(workdir.launcher, broker, workdir.folder, kills=5)
     assert verdict.expected
     assert verdict.stored == verdict.expected
     assert (verdict.unseen, verdict.judged, verdict.rejected) == (set(), verdict.sent, 0)
 
 
-def test_a_full_disk_acknowledges_nothing_and_loses_nothing(desk):
+def test_a_full_disk_acknowledges_nothing_and_loses_nothing(workdir):
     messages = shifting(1200, streams="abcdefgh")
-    with closing(Redis(desk.folder)) as broker:
-        command = "watch", broker.address, "--state", desk.state, "--once"
+    with closing(Redis(workdir.folder)) as broker:
+        command = "watch", broker.address, "--state", workdir.state, "--once"
         broker.send(messages[:80])
-        desk.run(*command)
+        workdir.run(*command)
         acknowledged = broker.client.xinfo_groups("ticks")[0]["last-delivered-id"]
         broker.send(messages[80:])
-        full = desk.run(*command, status=1, largest_file=desk.state.stat().st_size)
+        full = workdir.run(*command, status=1, largest_file=workdir.state.stat().st_size)
         assert "free some space" in full.err
         assert full.out == ""
         assert broker.client.xinfo_groups("ticks")[0]["last-delivered-id"] == acknowledged
-        desk.run(*command)
+        workdir.run(*command)
         expected = monitor.replay(broker.address).alerts
-    assert {row["id"]: row for row in desk.stored()} == {a.id: a.to_dict() for a in expected}
+    assert {row["id"]: row for row in workdir.stored()} == {a.id: a.to_dict() for a in expected}
 
 
 def garble(path):
@@ -64,36 +64,36 @@ def statement(text):
         (statement("PRAGMA user_version = 99"), "upgrade shiftwatch"),
     ],
 )
-def test_an_unusable_state_file_is_left_as_it_is(desk, harm, words):
-    desk.write("a.csv", shifting(100))
-    desk.run(*WATCH, "--once")
-    harm(desk.state)
-    before = desk.state.read_bytes()
-    assert words in desk.run(*WATCH, "--once", status=1).err
-    assert desk.state.read_bytes() == before
+def test_an_unusable_state_file_is_left_as_it_is(workdir, harm, words):
+    workdir.write("a.csv", shifting(100))
+    workdir.run(*WATCH, "--once")
+    harm(workdir.state)
+    before = workdir.state.read_bytes()
+    assert words in workdir.run(*WATCH, "--once", status=1).err
+    assert workdir.state.read_bytes() == before
 
 
-def test_a_damaged_snapshot_is_not_replaced(desk):
-    desk.write("a.csv", shifting(100))
-    desk.run(*WATCH, "--once")
-    statement("UPDATE snapshots SET data = substr(data, 1, 200)")(desk.state)
+def test_a_damaged_snapshot_is_not_replaced(workdir):
+    workdir.write("a.csv", shifting(100))
+    workdir.run(*WATCH, "--once")
+    statement("UPDATE snapshots SET data = substr(data, 1, 200)")(workdir.state)
     for _ in range(2):
-        assert "restore a backup" in desk.run(*WATCH, "--once", status=1).err
+        assert "restore a backup" in workdir.run(*WATCH, "--once", status=1).err
 
 
-def test_a_second_process_is_refused(desk):
-    desk.write("a.csv", shifting(30))
-    first = desk.start(*WATCH)
-    desk.wait_for("value", observations=30)
-    assert "in use by another" in desk.run(*WATCH, status=1).err
-    assert not desk.reader.health().stopped
+def test_a_second_process_is_refused(workdir):
+    workdir.write("a.csv", shifting(30))
+    first = workdir.start(*WATCH)
+    workdir.wait_for("value", observations=30)
+    assert "in use by another" in workdir.run(*WATCH, status=1).err
+    assert not workdir.reader.health().stopped
     assert first.stop() == 0
-    assert desk.reader.health().stopped
+    assert workdir.reader.health().stopped
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
-def test_random_trouble_leaves_every_row_and_every_alert_accounted_for(desk, webhook):
-    with closing(Redis(desk.folder)) as broker:
-        account = Trial(desk.launcher, broker, webhook, desk.folder, seed=0).run(30)
+def test_random_trouble_leaves_every_row_and_every_alert_accounted_for(workdir, webhook):
+    with closing(Redis(workdir.folder)) as broker:
+        account = Trial(workdir.launcher, broker, webhook, workdir.folder, seed=0).run(30)
     assert account.is_sound, account
     assert account.alerts and account.fates["rejected"]

@@ -15,14 +15,16 @@ from shiftwatch.offline.bootstrap import robust
 NAME = "test:robust-cusum"
 
 
-def test_the_schedulers_threshold_is_that_of_zhous_bootstrap(desk, monkeypatch):
+def test_the_schedulers_threshold_is_that_of_zhous_bootstrap(workdir, monkeypatch):
     messages = shifting(1300)[:280]
-    desk.write("a.csv", messages)
+    workdir.write("a.csv", messages)
     options = "--detect", NAME, "--false-alarm", "2000", "--transform", "none"
-    process = desk.start("watch", "a.csv", "--state", desk.state, *options, "--recalibrate", "1s")
-    desk.wait_for("value", recalibrations=1)
+    process = workdir.start(
+        "watch", "a.csv", "--state", workdir.state, *options, "--recalibrate", "1s"
+    )
+    workdir.wait_for("value", recalibrations=1)
     process.stop(signal.SIGTERM)
-    scheduled = desk.reader.series("value").calibrations[-1].thresholds[NAME]
+    scheduled = workdir.reader.series("value").calibrations[-1].thresholds[NAME]
 
     live, zhou = LiveTest("robust_cusum", arl=2000), robust.robust_series
     live.update_many([message["value"] for message in messages])
