@@ -79,7 +79,7 @@ class Event:
         lead = self.lead
         side = 0 if lead.kind in ("storm", "spread") else lead.shift
         alike = [c.measure for c in self.standing if c.measure.excess * side >= 0]
-        if lead.kind == "stuck" or not alike:
+        if lead.kind == "stuck" or lead.is_record or not alike:
             return lead.measure.peak
         return max(alike, key=lambda measure: abs(measure.excess)).peak
 

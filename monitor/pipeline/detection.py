@@ -20,22 +20,29 @@ LEVEL_EPISODE = "level episode"
 #: A `NewRecord`, which is reported as an episode too.
 RECORD = "record"
 #: Under "auto", each detector's share of the budget, by the kind of series. A price's mean return
-#: deserves little. The shares add up to more than 1, since one event often trips several.
+#: deserves little. The shares add up to more than 1, since one event often trips several,
+#: and records use only half of theirs.
 _SHARES = {
     "steady": {"mean": 0.42, "variance": 0.13, "shock": 0.33, "episode": 0.45},
-    "seasonal": {"mean": 0.4, "variance": 0.04, "shock": 0.1, "episode": 0.5, RECORD: 0.25},
+    "seasonal": {"mean": 0.4, "variance": 0.04, "shock": 0.1, "episode": 0.5, RECORD: 0.35},
+    "averages": {"mean": 0.6, "variance": 0.04, "shock": 0.08, "episode": 0.6},
+    "trending averages": {"trend": 0.6, "variance": 0.04, "shock": 0.08, "episode": 0.6},
     "trending": {"trend": 0.45, "variance": 0.1, "shock": 0.2, "episode": 0.5},
     "wandering": {"mean": 0.15, "variance": 0.2, "shock": 0.55, "episode": 0.45},
     "drifting": {"mean": 0.45, "variance": 0.1, "shock": 0.4, "episode": 0.2},
-    "bounded": {"variance": 0.03, "shock": 0.2, "episode": 0.05, LEVEL_EPISODE: 0.7, RECORD: 0.4},
-    "skewed": {"variance": 0.03, "shock": 0.6, "episode": 0.1, LEVEL_EPISODE: 0.35, RECORD: 0.3},
+    "bounded": {"variance": 0.03, "shock": 0.2, "episode": 0.05, LEVEL_EPISODE: 0.5, RECORD: 0.8},
+    "skewed": {"variance": 0.03, "shock": 0.5, "episode": 0.1, LEVEL_EPISODE: 0.25, RECORD: 0.3},
     "intermittent": {"mean": 0.3, "variance": 0.55, "shock": 0.25, "episode": 0.25},
     "spells": {"shock": 0.3, "episode": 0.7},
     "return": {"mean": 0.08, "variance": 0.15, "shock": 0.55, "episode": 0.55},
     "price": {"mean": 0.03, "variance": 0.15, "shock": 0.55, "episode": 0.6},
 }
 #: Of `Episode`'s share. In levels the news is mostly how far they go, and in moves their size.
-_STORMS = {"steady": 0.15, "seasonal": 0.05, "trending": 0.15, "intermittent": 0.15, "spells": 0.0}
+_STORMS = dict.fromkeys(("wandering", "drifting", "bounded", "skewed", "return", "price"), 0.75)
+_STORMS |= dict.fromkeys(("steady", "trending", "intermittent"), 0.15) | {"spells": 0.0}
+_FEW_STORMS = 0.05
+#: Values this far apart are means over months or years, in which a lone spike is seldom the news.
+_AVERAGES_FROM = 27 * 86400.0
 #: In a named list. What is worth an alert of these kinds is far beyond any threshold.
 _WEIGHTS = {"auto": 2.5, "shock": 0.5, "stuck": 0.05, "season": 0.05}
 _OF_THE_MEAN = ("mean", "self-normalized", "sequential")
@@ -75,7 +82,7 @@ class Detection:
             elif name == LEVEL_EPISODE:
                 detectors[name] = Episode(own_arl, storms=0, seed=settings.seed)
             else:
-                suited = {"storms": _STORMS.get(kind, 0.75)} if name == "episode" else {}
+                suited = {"storms": _STORMS.get(kind, _FEW_STORMS)} if name == "episode" else {}
                 options = suited | tuning.get(name, {})
                 detectors[name] = catalogue.make(name, own_arl, settings.seed, **options)
         return cls(detectors, offset, baseline.first.nature.in_logs)
@@ -149,6 +156,8 @@ def _kind(baseline: Baseline) -> str:
         return "bounded" if has_season else "skewed" if column.nature.in_logs else "wandering"
     if column.nature.is_return:
         return "return"
+    if column.seasons.is_dated and column.cadence > _AVERAGES_FROM:
+        return "trending averages" if column.trend else "averages"
     return "trending" if column.trend else "seasonal" if has_season else "steady"
 
 
