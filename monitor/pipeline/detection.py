@@ -32,7 +32,7 @@ _SHARES = {
     "drifting": {"mean": 0.45, "variance": 0.1, "shock": 0.4, "episode": 0.2},
     "bounded": {"variance": 0.03, "shock": 0.2, "episode": 0.05, LEVEL_EPISODE: 0.5, RECORD: 0.8},
     "skewed": {"variance": 0.03, "shock": 0.5, "episode": 0.1, LEVEL_EPISODE: 0.25, RECORD: 0.3},
-    "intermittent": {"mean": 0.3, "variance": 0.55, "shock": 0.25, "episode": 0.25},
+    "intermittent": {"mean": 0.3, "variance": 0.75, "shock": 0.25, "episode": 0.22},
     "spells": {"shock": 0.3, "episode": 0.7},
     "return": {"mean": 0.08, "variance": 0.15, "shock": 0.55, "episode": 0.55},
     "price": {"mean": 0.03, "variance": 0.15, "shock": 0.55, "episode": 0.6},
