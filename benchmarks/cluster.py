@@ -27,7 +27,7 @@ from shiftwatch import connectors, monitor
 from shiftwatch.monitor.cluster.frames import executor
 from shiftwatch.monitor.cluster.replay import replay_on_spark
 from shiftwatch.monitor.cluster.session import spark_session
-from shiftwatch.monitor.run import replay_reading
+from shiftwatch.monitor.replays.run import replay_reading
 from shiftwatch.monitor.settings import Settings
 
 SCRIPT = Path(__file__).resolve().parents[1] / "scripts" / "cluster"

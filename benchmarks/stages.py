@@ -15,8 +15,8 @@ from speed import best, focus_loop
 from shiftwatch import connectors
 from shiftwatch.monitor.alerting.alerter import Alerter
 from shiftwatch.monitor.baseline.baseline import Baseline
+from shiftwatch.monitor.detection.detection import Detection
 from shiftwatch.monitor.pipeline import saving
-from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.pipeline.shortcut import Shortcut
 from shiftwatch.monitor.settings import Settings

@@ -1,6 +1,7 @@
 """Streaming detectors that keep a chosen mean run length between false alarms."""
 
 from shiftwatch.detectors.catalogue import load
+from shiftwatch.detectors.conformance import check
 from shiftwatch.detectors.core.change import Change, Review
 from shiftwatch.detectors.core.detector import Detector
 from shiftwatch.detectors.core.errors import StateError
@@ -12,6 +13,7 @@ from shiftwatch.detectors.live.live_test import LiveTest
 from shiftwatch.detectors.single.autocovariance_shift import AutocovarianceShift
 from shiftwatch.detectors.single.distribution_shift import DistributionShift
 from shiftwatch.detectors.single.episode import Episode
+from shiftwatch.detectors.single.feature_shift import FeatureShift
 from shiftwatch.detectors.single.mean_jump import MeanJump
 from shiftwatch.detectors.single.mean_shift import MeanShift
 from shiftwatch.detectors.single.persistence_shift import PersistenceShift
@@ -32,6 +34,7 @@ __all__ = [
     "Detector",
     "DistributionShift",
     "Episode",
+    "FeatureShift",
     "LiveTest",
     "MeanJump",
     "MeanShift",
@@ -46,5 +49,6 @@ __all__ = [
     "Stuck",
     "TrendShift",
     "VarianceShift",
+    "check",
     "load",
 ]

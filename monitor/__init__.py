@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from shiftwatch.monitor.cluster.frames.alerts import spark_alerts
     from shiftwatch.monitor.embedded.watcher import Monitor, load
     from shiftwatch.monitor.errors import SettingsError
-    from shiftwatch.monitor.run import Run, replay
+    from shiftwatch.monitor.replays.run import Run, replay
 
 __all__ = ["Alert", "Monitor", "Run", "SettingsError", "load", "replay", "spark_alerts"]
 
@@ -17,9 +17,9 @@ _HOMES = {
     "Alert": "alert",
     "Monitor": "embedded.watcher",
     "load": "embedded.watcher",
-    "Run": "run",
+    "Run": "replays.run",
     "SettingsError": "errors",
-    "replay": "run",
+    "replay": "replays.run",
     "spark_alerts": "cluster.frames.alerts",
 }
 

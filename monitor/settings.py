@@ -164,12 +164,13 @@ def no_calendar(option: str, stream: str) -> SettingsError:
 def _require_detectors(
     names: tuple[str, ...], tuning: dict[str, dict[str, Any]], regressors: int
 ) -> None:
-    from shiftwatch.detectors import catalogue
+    from shiftwatch.detectors.internal import catalogue
     from shiftwatch.monitor.options.detect import AUTO, columns_taken
 
     widest = 1
     for name in names or [""]:
-        require_choice("detect", name, [*catalogue.names(), AUTO])
+        if name != AUTO and not catalogue.is_built_in(name):
+            require_choice("detect", name, [*catalogue.names(), AUTO])
         low, high = columns_taken(name, tuning.get(name, {}))
         if high > 1 and not low <= 1 + regressors <= high:
             count = f"{low - 1}" + f" to {high - 1}" * (high > low)

@@ -178,7 +178,7 @@ class Detector(base.DriftAndWarningDetector):
         flags = self.drift_detected, self.warning_detected
         known = self._parameters(), count, self.threshold, flags, self._alarms, self._facts()
         cached = memory.fingerprint, memory.cache(count)
-        return encode(Saved(type(self).__name__, *known, memory.kept(count), *cached))
+        return encode(Saved(self._saved_kind(), *known, memory.kept(count), *cached))
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -210,6 +210,9 @@ class Detector(base.DriftAndWarningDetector):
 
     @abc.abstractmethod
     def _test(self, rows: Floats) -> "Result": ...
+
+    def _saved_kind(self) -> str:
+        return type(self).__name__
 
     def _parameters(self) -> dict[str, Any]:
         """The constructor's keywords, as JSON values."""

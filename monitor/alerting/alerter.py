@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import Change, Episode, Review, SeasonShift, Shock, Stuck
-from shiftwatch.detectors.core.memory import KEPT
-from shiftwatch.detectors.single.record import NewRecord
+from shiftwatch.detectors.internal import KEPT, NewRecord, regime_start
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.alerting.claims import BREAKS, Claim, Kind
 from shiftwatch.monitor.alerting.events import Event, Events
 from shiftwatch.monitor.alerting.measures import Scene
 from shiftwatch.monitor.baseline.baseline import Baseline
-from shiftwatch.monitor.pipeline.detection import Detection
-from shiftwatch.monitor.pipeline.history import History
+from shiftwatch.monitor.baseline.history import History
+from shiftwatch.monitor.detection.detection import Detection
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline import DataError
 from shiftwatch.offline.internal.baseline import FEWEST_FOR_RIVALS
@@ -87,8 +86,9 @@ class Alerter:
 
     def _is_current(self, claim: Claim) -> bool:
         detector = self.detection.detectors.get(claim.detector)
-        alarms = detector._alarms if detector and claim.offset == self.detection.offset else []
-        return any(alarm.change == claim.change for alarm in alarms)
+        if detector is None or claim.offset != self.detection.offset:
+            return False
+        return regime_start(detector, claim.change) is not None
 
     def alert(self, event: Event) -> Alert:
         claim = event.lead
@@ -207,14 +207,13 @@ class Alerter:
 
     def _scene_of(self, name: str, change: Change, end: int, now: int) -> Scene:
         detector, offset = self.detection.detectors[name], self.detection.offset
-        earlier = [a.regime_start for a in detector._alarms if a.change == change]
         return Scene(
             *(self.baseline, self.history, name, detector.takes_levels),
             is_automatic=name not in self.settings.detect,
             began=offset + change.began_index,
             end=end,
             now=now,
-            regime_start=offset + (earlier[0] if earlier else 0),
+            regime_start=offset + (regime_start(detector, change) or 0),
         )
 
     def _claim(self, name: str, change: Change, now: int) -> Claim | None:

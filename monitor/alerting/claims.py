@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from shiftwatch.detectors import Change, Review
-from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.internal import KEPT
 
 #: The first four are facts. A "level" is an episode in the level, and a "shift" a break in it.
 Kind = Literal["shock", "storm", "level", "stuck", "shift", "spread", "season", "other"]

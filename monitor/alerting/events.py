@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from shiftwatch.detectors.core.memory import KEPT
-from shiftwatch.detectors.kernels.excursions import LONGEST
+from shiftwatch.detectors.internal import KEPT, LONGEST
 from shiftwatch.monitor.alert import Status
 from shiftwatch.monitor.alerting.claims import Claim
 

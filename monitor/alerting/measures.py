@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.internal import KEPT
 from shiftwatch.monitor.alerting.claims import Kind, Measure
 from shiftwatch.monitor.baseline.baseline import Baseline
-from shiftwatch.monitor.pipeline.detection import LEVEL_EPISODE, RECORD, is_evened
-from shiftwatch.monitor.pipeline.history import History
+from shiftwatch.monitor.baseline.history import History
+from shiftwatch.monitor.detection.budget import LEVEL_EPISODE, RECORD
+from shiftwatch.monitor.detection.detection import is_evened
 from shiftwatch.monitor.schedule.durations import DAY, YEAR
 from shiftwatch.offline.internal.baseline import FEWEST_FOR_RIVALS, Rivals
 from shiftwatch.offline.internal.inputs import Floats

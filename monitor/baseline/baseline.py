@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.detectors.core.memory import KEPT, LONGEST_LOOK_BACK
+from shiftwatch.detectors.internal import KEPT, LONGEST_LOOK_BACK
 from shiftwatch.monitor.baseline.clock import TRIAL, Clock
 from shiftwatch.monitor.baseline.column import Column
 from shiftwatch.monitor.baseline.seasons import Seasons, Shape

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.internal import KEPT
 from shiftwatch.monitor.baseline.archive import Archive
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.schedule import durations

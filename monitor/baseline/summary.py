@@ -6,7 +6,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from shiftwatch.connectors import Reading
-from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.internal import KEPT
 from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline.internal.baseline import FEWEST

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from shiftwatch.connectors import Batch, Reading
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.joining import join
-from shiftwatch.monitor.run import Run, parcels_of, replay_streams, run_of
+from shiftwatch.monitor.replays.joining import join
+from shiftwatch.monitor.replays.run import Run, groups_of, replay_streams, run_of
+from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline import DataError
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def replay_on_spark(
     context = spark.sparkContext
     replay = partial(_replay_group, settings=settings, keep_series=keep_series)
     streams: dict[str, StreamRun] = {}
-    for job, size in _jobs(parcels_of(join(reading.batches(), settings))):
+    for job, size in _jobs(groups_of(join(reading.batches(), settings))):
         tasks = min(max(_TASKS_A_CORE * context.defaultParallelism, size // _ROWS_A_TASK), len(job))
         for result in context.parallelize(job, tasks).map(replay).collect():
             if isinstance(result, Exception):

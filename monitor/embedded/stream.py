@@ -8,6 +8,7 @@ import numpy as np
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.connectors.internal import BEFORE_ALL, hold_clock, resolution_of
+from shiftwatch.monitor.detection.recalibration import Submit
 from shiftwatch.monitor.embedded.tables import Ticks
 from shiftwatch.monitor.embedded.times import kind_of
 from shiftwatch.monitor.order import saving
@@ -15,7 +16,6 @@ from shiftwatch.monitor.order.advice import lateness_for
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.recalibration import Submit
 from shiftwatch.monitor.service.streams.unfit_rows import refusals
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline import DataError

@@ -18,7 +18,7 @@ from shiftwatch.connectors.internal import (
     table_in,
 )
 from shiftwatch.monitor.embedded.times import COUNT, tick_of
-from shiftwatch.monitor.joining import join
+from shiftwatch.monitor.replays.joining import join
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline import DataError
 from shiftwatch.offline.internal.inputs import Floats, Integers, as_numbers

@@ -15,9 +15,10 @@ import numpy as np
 
 from shiftwatch.connectors import Batch
 from shiftwatch.connectors.internal import Options
-from shiftwatch.detectors.core.envelope import unwrapped, wrap
+from shiftwatch.detectors.internal import unwrapped, wrap
 from shiftwatch.monitor import display
 from shiftwatch.monitor.alert import Alert, from_state, ticks_of, to_state
+from shiftwatch.monitor.detection.recalibration import MOST_THREADS, run_now
 from shiftwatch.monitor.embedded.stream import Step, Stream
 from shiftwatch.monitor.embedded.tables import Tables, Ticks
 from shiftwatch.monitor.embedded.times import COUNT, tick_of
@@ -35,7 +36,6 @@ from shiftwatch.monitor.options import (
 )
 from shiftwatch.monitor.options.keywords import naming_keywords
 from shiftwatch.monitor.pipeline.outcome import Outcome
-from shiftwatch.monitor.pipeline.recalibration import MOST_THREADS, run_now
 from shiftwatch.monitor.relevance import checked_min_change, is_smaller
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.offline import DataError

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.detectors.live.alarms import levels_for
+from shiftwatch.detectors.internal import levels_for
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.peers import FEWEST_VALUES, lag_one, mean_of, without_outliers
 from shiftwatch.monitor.network.scan import (

@@ -8,8 +8,8 @@ from shiftwatch.monitor.network.network import Network
 from shiftwatch.monitor.network.picture import Picture
 from shiftwatch.monitor.network.rows import unfit
 from shiftwatch.monitor.pipeline.outcome import Trace
+from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline.internal.inputs import Integers
 
 

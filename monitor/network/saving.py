@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.connectors import Batch, TimeAxis
-from shiftwatch.detectors.core.envelope import unwrapped, wrap
+from shiftwatch.detectors.internal import unwrapped, wrap
 from shiftwatch.monitor.alert import Alert, from_state, to_state
 from shiftwatch.monitor.network.events import Event
 from shiftwatch.monitor.network.history import History

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from shiftwatch.detectors.describe.dating import date_shift
+from shiftwatch.detectors.internal import date_shift
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.blame import likeliest
 from shiftwatch.monitor.network.events import Event, Kind

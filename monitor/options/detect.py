@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from shiftwatch.detectors import Detector, catalogue
+from shiftwatch.detectors import Detector, LiveTest
+from shiftwatch.detectors.internal import catalogue, parameters
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.offline import DataError
 
@@ -44,8 +45,11 @@ def columns_taken(name: str, options: dict[str, Any]) -> tuple[int, int]:
             f"detect gives {name} its own {option}, which the monitor sets; use "
             f"{_OF_THE_MONITOR[option]}."
         )
-    if name in catalogue.DETECTORS:
-        kind = catalogue.DETECTORS[name]
+    if not name.startswith("test:"):
+        try:
+            kind = catalogue.class_named(name)
+        except DataError as error:
+            raise SettingsError(str(error)) from error
         if not options:
             return kind.columns_taken
         known = [key for key in inspect.signature(kind).parameters if key not in _OF_THE_MONITOR]
@@ -86,10 +90,12 @@ def _described(item: Any) -> list[tuple[str, dict[str, Any]]]:
 
 def _of_detector(detector: Detector) -> tuple[str, dict[str, Any]]:
     """Each stream gets a new one like it. What it has seen is not copied."""
-    if type(detector) not in catalogue.CLASSES.values():
+    known_as = catalogue.name_of(type(detector))
+    if known_as is None and type(detector) is not LiveTest:
         raise SettingsError(
             f"detect holds a {type(detector).__name__}, which is not in the catalogue of "
-            "detectors, so a monitor could not save it; call its update yourself."
+            "detectors, so a monitor could not save it; a detector of your own is a FeatureShift "
+            "with a name that no other has."
         )
     if (detector.arl, detector.seed, detector.recalibrate_every) != (_USUAL_ARL, 0, None):
         warnings.warn(
@@ -97,10 +103,10 @@ def _of_detector(detector: Detector) -> tuple[str, dict[str, Any]]:
             "monitor; use false_alarm, seed and recalibrate.",
             stacklevel=7,
         )
-    kind, options = type(detector), detector._parameters()
+    kind, options = type(detector), parameters(detector)
     for name, parameter in inspect.signature(kind).parameters.items():
         if name in _OF_THE_MONITOR or options.get(name) == parameter.default:
             options.pop(name, None)
-    if kind not in catalogue.DETECTORS.values():  # an offline test that runs live
+    if known_as is None:
         return f"test:{options.pop('method').replace('_', '-').removesuffix('-test')}", options
-    return next(name for name, known in catalogue.DETECTORS.items() if known is kind), options
+    return known_as, options

@@ -4,11 +4,11 @@ import json
 from dataclasses import astuple
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors.core.envelope import unwrapped, wrap
+from shiftwatch.detectors.internal import unwrapped, wrap
+from shiftwatch.monitor.detection.recalibration import Submit, run_now
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.recalibration import Submit, run_now
 
 VERSION = 1
 _KIND = "ordered-pipeline"

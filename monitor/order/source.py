@@ -20,9 +20,9 @@ from shiftwatch.connectors.internal import (
     why_late,
 )
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.order.advice import LateRows
 from shiftwatch.monitor.order.stage import Order, Ordered
+from shiftwatch.monitor.replays.joining import join
 from shiftwatch.monitor.settings import Settings
 
 _KEY = "order"

@@ -5,14 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors.core.saving import change_fields, change_from
+from shiftwatch.detectors.internal import change_fields, change_from
 from shiftwatch.monitor.alerting.claims import Claim, Measure
 from shiftwatch.monitor.alerting.events import Event
 from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.baseline.clock import Clock
 from shiftwatch.monitor.baseline.column import Column
+from shiftwatch.monitor.baseline.history import History
 from shiftwatch.monitor.baseline.seasons import Seasons
-from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings

@@ -7,20 +7,19 @@ import numpy as np
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import Change
-from shiftwatch.detectors.core.detector import LONGEST_ARL
-from shiftwatch.detectors.core.memory import KEPT, LONGEST_LOOK_BACK
+from shiftwatch.detectors.internal import KEPT, LONGEST_LOOK_BACK
 from shiftwatch.monitor.alert import is_new_regime
 from shiftwatch.monitor.alerting.alerter import Alerter
 from shiftwatch.monitor.alerting.events import Events
 from shiftwatch.monitor.baseline.baseline import Baseline
+from shiftwatch.monitor.baseline.history import History
+from shiftwatch.monitor.detection.budget import observations_per_false_alert
+from shiftwatch.monitor.detection.detection import Detection
+from shiftwatch.monitor.detection.recalibration import LONGEST_LAG, Recalibration, Submit, run_now
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.pipeline.detection import Detection
-from shiftwatch.monitor.pipeline.history import History
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
-from shiftwatch.monitor.pipeline.recalibration import LONGEST_LAG, Recalibration, Submit, run_now
 from shiftwatch.monitor.pipeline.shortcut import Shortcut
-from shiftwatch.monitor.schedule import durations
-from shiftwatch.monitor.settings import FEWEST_PER_FALSE_ALARM, Settings, no_calendar
+from shiftwatch.monitor.settings import Settings, no_calendar
 from shiftwatch.offline import DataError
 from shiftwatch.offline.internal.baseline import FEWEST
 from shiftwatch.offline.internal.inputs import Floats, Integers
@@ -234,9 +233,7 @@ class Pipeline:
         baseline, n = self.baseline, self.observations
         if baseline is None or self.trace or self.settings.regressors:
             return None
-        due = min(baseline.due, self.events.due, self.recalibration.due)
-        if every := self.schedule.count:
-            due = min(due, n - n % every + every)
+        due = min(baseline.due, self.events.due, self.recalibration.next_due(self.schedule, n))
         follows_time = self.schedule.is_timed and not self.live
         next_time = self.recalibration.next_time
         if due <= n + 2 or (follows_time and next_time is None):
@@ -256,14 +253,15 @@ class Pipeline:
 
     def _recalibration_allows(self, times: Integers, outcome: Outcome) -> int:
         """Start or finish what is due before these times; count those before more is."""
-        count, n = len(times), self.observations
+        count, n, recalibration = len(times), self.observations, self.recalibration
         if self.schedule.is_timed and not self.live:
-            count = self._follow_data_time(times)
-        if n >= self.recalibration.due:
+            rate = self.axis.ticks_per_second or 1
+            if recalibration.has_fired(self.schedule, self.history.time(0) / rate, times[0] / rate):
+                self.recalibrate()
+            count = max(int(np.searchsorted(times / rate, recalibration.next_time or 0)), 1)
+        if n >= recalibration.due:
             self._finish_recalibration(outcome)
-        if every := self.schedule.count:
-            count = min(count, every - n % every)
-        return int(min(count, self.recalibration.due - n))
+        return int(min(count, recalibration.next_due(self.schedule, n) - n))
 
     def _look_back(self, baseline: Baseline, now: float, outcome: Outcome) -> None:
         if not baseline.needs_history(now, self.observations):
@@ -275,18 +273,6 @@ class Pipeline:
         if baseline.plan != plan or not 0.8 < arl / self.arl < 1.25:
             self.arl = arl
             self._start_detectors(baseline, outcome, raises=not is_new_season)
-
-    def _follow_data_time(self, times: Integers) -> int:
-        """Recalibrate if the schedule has fired; count the times before it next does."""
-        seconds = times / (self.axis.ticks_per_second or 1)
-        recalibration = self.recalibration
-        if recalibration.next_time is None:
-            start = self.history.time(0) / (self.axis.ticks_per_second or 1)
-            recalibration.next_time = self.schedule.next_after(start, start)
-        if seconds[0] >= recalibration.next_time:
-            recalibration.next_time = self.schedule.next_after(recalibration.next_time, seconds[0])
-            self.recalibrate()
-        return max(int(np.searchsorted(seconds, recalibration.next_time)), 1)
 
     def _finish_recalibration(self, outcome: Outcome) -> None:
         try:
@@ -300,19 +286,10 @@ class Pipeline:
             outcome.calibrations.append(Calibration(self.observations, tick, moved))
 
     def _budget(self) -> float:
-        """Observations per false alert. A duration is converted at the rate seen so far."""
-        length = durations.seconds(self.settings.false_alarm)
-        if length is None:
-            return float(self.settings.false_alarm)
         times = self.history.last(KEPT)[0]
         span = (times[-1] - times[0]) / (self.axis.ticks_per_second or 1)
-        arl = length * (len(times) - 1) / span if span else math.inf
-        if arl < FEWEST_PER_FALSE_ALARM and not self.arl:
-            raise SettingsError(
-                f"false-alarm is {self.settings.false_alarm}, which is only {arl:.0f} observations "
-                f"of {self.stream}; it must span at least {FEWEST_PER_FALSE_ALARM}."
-            )
-        return float(np.clip(arl, FEWEST_PER_FALSE_ALARM, LONGEST_ARL))
+        gap = span / (len(times) - 1)
+        return observations_per_false_alert(self.settings, gap, self.stream, is_first=not self.arl)
 
     def _start_detectors(
         self,

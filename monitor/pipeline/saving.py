@@ -15,16 +15,16 @@ import numpy as np
 
 from shiftwatch import detectors
 from shiftwatch.detectors import Detector
-from shiftwatch.detectors.core.envelope import unwrapped, wrap
+from shiftwatch.detectors.internal import unwrapped, wrap
 from shiftwatch.monitor.baseline.archive import Archive
 from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.baseline.clock import Clock
 from shiftwatch.monitor.baseline.column import Column
 from shiftwatch.monitor.baseline.seasons import Seasons, Shape
+from shiftwatch.monitor.detection.detection import Detection
+from shiftwatch.monitor.detection.recalibration import Recalibration, Submit, run_now
 from shiftwatch.monitor.pipeline import format_1, known
-from shiftwatch.monitor.pipeline.detection import Detection
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.recalibration import Recalibration, Submit, run_now
 from shiftwatch.offline.internal.baseline import Nature, Trend
 
 VERSION = 2

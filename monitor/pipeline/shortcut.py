@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.detectors import Change
-from shiftwatch.detectors.kernels.driver import HISTORY
+from shiftwatch.detectors.internal import HISTORY, feed
 from shiftwatch.monitor.baseline import forms
 from shiftwatch.monitor.baseline.baseline import Baseline
-from shiftwatch.monitor.pipeline.detection import Detection, in_order
-from shiftwatch.monitor.pipeline.history import History
+from shiftwatch.monitor.baseline.history import History
+from shiftwatch.monitor.detection.detection import Detection, in_order
 from shiftwatch.offline.internal.compiled import entry_point
 
 #: The places, in what `prepare_one` gives, of the forms that detectors take. The value comes last.
@@ -80,11 +80,11 @@ class Shortcut:
         found: list[tuple[str, Change]] = []
         for name, detector, form in self._plain:
             detector.update(prepared[form])
-            if detector._drift_detected and detector.change:
+            if detector.drift_detected and detector.change:
                 found.append((name, detector.change))
         for name, detector in self._of_cycle:
             row = np.array([[prepared[3], local / self._period]])
-            found += [(name, change) for change in detector._update_checked(row)]
+            found += [(name, change) for change in feed(detector, row)]
         found.sort(key=self._place_of)
         return in_order(found) if found else found
 

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from plotly.graph_objects import Figure
 
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.stream_run import StreamRun
+from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.web.charts.canvas import Palette, literal
 from shiftwatch.monitor.web.charts.lines import POINTS, POINTS_AN_ALERT
 from shiftwatch.monitor.web.charts.stream import chart

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from shiftwatch.monitor.run import Run, streams_of
+from shiftwatch.monitor.replays.run import Run, streams_of
 from shiftwatch.monitor.web.charts.lines import POINTS
 from shiftwatch.monitor.web.destination import check_destination, write_whole
 from shiftwatch.monitor.web.export import COLUMNS, alert_row, csv_line

@@ -1,6 +1,5 @@
 """What must hold for every detector."""
 
-import copy
 import pickle
 from itertools import pairwise
 
@@ -13,6 +12,7 @@ from river import datasets, drift, naive_bayes
 
 from shiftwatch import detectors
 from shiftwatch.detectors.catalogue import DETECTORS
+from shiftwatch.detectors.conformance import CHECKS
 from shiftwatch.offline import DataError
 
 N = 1100
@@ -45,18 +45,9 @@ def dates(changes):
     return [(c.detected_index, c.began_index, c.began_between, c.direction) for c in changes]
 
 
-def test_a_loop_over_update_gives_the_changes_of_update_many(name):
-    columns = stream(name)
-    batch, loop = (DETECTORS[name](recalibrate_every=400) for _ in range(2))
-    changes = []
-    for row in zip(*columns, strict=True):
-        assert loop.update(*row) is None
-        assert not (loop.drift_detected and loop.warning_detected)
-        if loop.drift_detected:
-            changes.append(loop.change)
-    assert changes
-    assert changes == batch.update_many(*columns)
-    assert loop.dump() == batch.dump()
+@pytest.mark.parametrize("check", CHECKS)
+def test_it_conforms(name, check):
+    check(DETECTORS[name](recalibrate_every=400), list(stream(name)))
 
 
 @settings(max_examples=8)
@@ -70,11 +61,10 @@ def test_batching_and_saving_change_nothing(name, cuts):
     assert changes == DETECTORS[name]().update_many(*columns)
 
 
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda d: pickle.loads(pickle.dumps(d))])
-def test_a_copy_goes_its_own_way(name, duplicate):
+def test_it_can_be_pickled(name):
     columns, detector = stream(name), DETECTORS[name]()
     detector.update_many(*part(columns, 0, 450))
-    twin = duplicate(detector)
+    twin = pickle.loads(pickle.dumps(detector))
     rest = part(columns, 450, N)
     assert twin.update_many(*rest) == detector.update_many(*rest)
 
@@ -87,22 +77,11 @@ def test_units_and_offset_do_not_matter(name, factor, offset):
     assert dates(DETECTORS[name]().update_many(*moved)) == expected
 
 
-def test_a_change_is_coherent_and_is_upheld_by_later_data(name):
+def test_a_change_is_upheld_by_later_data(name):
     detector = DETECTORS[name](arl=10_000)
     changes = [c for c in detector.update_many(*stream(name)) if c.detected_index >= 500]
-    change = changes[0]
-    earliest, latest = change.began_between
-    assert earliest <= change.began_index <= latest <= change.detected_index
-    assert change.statistic > change.threshold
-    assert change.before != change.after
+    assert changes[0].before != changes[0].after
     assert min(detector.review(c).pvalue for c in changes) < 0.05
-
-
-def test_statistics_cross_the_threshold_at_the_alarms(name):
-    detector, statistics = DETECTORS[name](), np.empty(N)
-    changes = detector.update_many(*stream(name), statistics=statistics)
-    assert changes == DETECTORS[name]().update_many(*stream(name))
-    assert [statistics[c.detected_index] for c in changes] == [c.statistic for c in changes]
 
 
 def test_the_offline_test_runs_on_the_kept_window(name):
@@ -113,36 +92,12 @@ def test_the_offline_test_runs_on_the_kept_window(name):
     assert "observations" in str(result)
 
 
-def test_clone_is_fresh(name):
-    detector = DETECTORS[name](arl=500, seed=4)
-    detector.update_many(*stream(name))
-    assert detector.clone().dump() == DETECTORS[name](arl=500, seed=4).dump()
-
-
 def test_state_stops_growing(name):
     columns, detector = stream(name, 20_000), DETECTORS[name]()
     detector.update_many(*part(columns, 0, 5000))
     size = len(pickle.dumps(detector))
     detector.update_many(*part(columns, 5000, None))
     assert len(pickle.dumps(detector)) < size + 2000
-
-
-@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, None, "1.5", "text", 1j, [[1.0, 2.0]]])
-def test_a_refused_observation_leaves_the_state_as_it_was(name, bad):
-    columns, detector = stream(name), DETECTORS[name]()
-    detector.update_many(*part(columns, 0, 100))
-    state = detector.dump()
-    with pytest.raises(DataError):
-        detector.update(bad, *(column[100] for column in columns[1:]))
-    with pytest.raises(DataError):
-        detector.update_many([*columns[0][100:110], bad], *part(columns[1:], 100, 111))
-    assert detector.dump() == state
-
-
-@pytest.mark.parametrize("value", [0.0, 0.1, -1e9])
-def test_a_constant_stream_is_quiet(name, value):
-    columns = [np.full_like(column, value) for column in stream(name)]
-    assert DETECTORS[name](recalibrate_every=300).update_many(*columns) == []
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from shiftwatch import monitor
-from shiftwatch.monitor import cores, run
+from shiftwatch.monitor.replays import cores, run
 from shiftwatch.offline import DataError
 
 

@@ -74,7 +74,7 @@ def alerts(
     if start is not None and end is not None and end <= start:
         raise SettingsError(f"--since {since} is later than --until {until}; swap them.")
     if detector:
-        from shiftwatch.detectors import catalogue
+        from shiftwatch.detectors.internal import catalogue
         from shiftwatch.monitor.settings import require_choice
 
         for name in detector:

@@ -14,7 +14,7 @@ from shiftwatch.monitor.cli.progress import progress_bar
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:
-    from shiftwatch.monitor.power import Catch, Power
+    from shiftwatch.monitor.replays.power import Catch, Power
 
 _OF_STREAM = ("sigma", "arl", "measured_arl", "false_alerts", "observations")
 FIELDS = ("stream", "kind", "size", "power", "median_delay", *_OF_STREAM)
@@ -37,9 +37,9 @@ def power(
 ) -> None:
     """Measure false alerts and delays on a bootstrap of this series."""
     from shiftwatch import connectors
-    from shiftwatch.detectors import catalogue
-    from shiftwatch.monitor.power import measure
-    from shiftwatch.monitor.run import replay_reading, streams_of
+    from shiftwatch.detectors.internal import catalogue
+    from shiftwatch.monitor.replays.power import measure
+    from shiftwatch.monitor.replays.run import replay_reading, streams_of
     from shiftwatch.monitor.settings import Settings
 
     for name in map(str.strip, detect.split(",")):
@@ -76,7 +76,7 @@ def power(
 
 
 def _print(name: str, result: Power, transform: str) -> None:
-    from shiftwatch.monitor.power import HORIZON, TRIALS
+    from shiftwatch.monitor.replays.power import HORIZON, TRIALS
 
     low, high = result.measured_arl_between
     rate = f"none in {result.observations:,} observations"
@@ -101,7 +101,7 @@ def _print(name: str, result: Power, transform: str) -> None:
 
 
 def _in_words(catch: Catch, deviation: float) -> str:
-    from shiftwatch.monitor.power import BRIEF
+    from shiftwatch.monitor.replays.power import BRIEF
 
     size = f"{catch.size:g} σ ({catch.size * deviation:.3g})"
     return {

@@ -35,7 +35,7 @@ def replay(
     """Report what watch would have, had it seen this history as it came."""
     from shiftwatch.connectors.internal import Options, read_source
     from shiftwatch.monitor.relevance import checked_min_change
-    from shiftwatch.monitor.run import replay_reading, streams_of, without_minor_alerts
+    from shiftwatch.monitor.replays.run import replay_reading, streams_of, without_minor_alerts
     from shiftwatch.monitor.settings import Settings
     from shiftwatch.monitor.web.destination import check_destination
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import StateError
-from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.internal import KEPT
 from shiftwatch.monitor.alert import FIELDS, Alert, ended_tick, ticks_of
 from shiftwatch.monitor.cluster.frames.packing import Part, unpack
 from shiftwatch.monitor.cluster.state import BucketState, Member

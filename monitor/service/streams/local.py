@@ -14,11 +14,11 @@ from functools import partial
 
 from shiftwatch.detectors import StateError
 from shiftwatch.monitor import defaults
+from shiftwatch.monitor.detection.recalibration import Submit, Thresholds
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.recalibration import Submit, Thresholds
 from shiftwatch.monitor.schedule.scheduler import Scheduler
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.streams.engine import Engine

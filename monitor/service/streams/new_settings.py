@@ -1,6 +1,6 @@
 """Carrying a stream on under other settings, on either engine."""
 
-from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.internal import KEPT
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline.outcome import Outcome
 from shiftwatch.monitor.pipeline.pipeline import Pipeline

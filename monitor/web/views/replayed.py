@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from shiftwatch.connectors import Batch
-from shiftwatch.detectors.core.memory import KEPT
+from shiftwatch.detectors.internal import KEPT
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.stream_run import StreamRun
+from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.web.views.model import RECENT, Entry, Record, Summary, Watched
 
 

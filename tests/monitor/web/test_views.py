@@ -11,8 +11,8 @@ from shiftwatch import monitor
 from shiftwatch.connectors import Batch, TimeAxis
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
+from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.store.reader import StoreReader
-from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.monitor.web import write_state_report
 from shiftwatch.monitor.web.charts.thinning import thin
 from shiftwatch.monitor.web.charts.time_axis import between, coordinates

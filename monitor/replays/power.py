@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.detectors.describe.levels import despike, deviation
+from shiftwatch.detectors.internal import despike, deviation
 from shiftwatch.monitor.alert import FACTS
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
+from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline import DataError
 from shiftwatch.offline.internal.inputs import Floats
 from shiftwatch.offline.internal.statistics import fit_sieve

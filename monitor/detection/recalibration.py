@@ -14,6 +14,8 @@ from functools import partial
 from typing import Any
 
 from shiftwatch.detectors import Detector
+from shiftwatch.detectors.internal import calibration, take_calibration
+from shiftwatch.monitor.schedule.triggers import Schedule
 
 #: By detector, what its recalibration has set.
 Thresholds = dict[str, dict[str, Any]]
@@ -39,7 +41,7 @@ def run_now(job: Callable[[], Thresholds]) -> Future[Thresholds]:
 
 def _bootstrap(name: str, detector: Detector) -> Thresholds:
     detector.recalibrate()
-    return {name: detector._calibration()}
+    return {name: calibration(detector)}
 
 
 def _together(jobs: list[Future[Thresholds]]) -> Future[Thresholds]:
@@ -90,15 +92,29 @@ class Recalibration:
         """Wait for the bootstrap and move the thresholds."""
         running, self.running, self.due = self.running, None, math.inf
         moved = {}
-        for name, calibration in (running.result() if running else {}).items():
+        for name, found in (running.result() if running else {}).items():
             detector = detectors[name]
             before = detector.threshold
-            detector._take_calibration(calibration)
+            take_calibration(detector, found)
             moved[name] = detector.threshold
             still = backs_off and abs(detector.threshold / before - 1) < _STILL
             turns = min(4 * self.rests[name][0], _LONGEST_REST) if still else 1
             self.rests[name] = [turns, turns]
         return moved
+
+    def next_due(self, schedule: Schedule, observations: int) -> float:
+        """The stream's length at which a bootstrap next starts by count, or takes effect."""
+        every = schedule.count
+        return min(self.due, observations - observations % every + every) if every else self.due
+
+    def has_fired(self, schedule: Schedule, start: float, now: float) -> bool:
+        """Whether a timed schedule has, by this time of data that began at `start`."""
+        if self.next_time is None:
+            self.next_time = schedule.next_after(start, start)
+        if now < self.next_time:
+            return False
+        self.next_time = schedule.next_after(self.next_time, now)
+        return True
 
     def wake(self) -> None:
         """End all rests: the stream has changed, so its noise may have too."""

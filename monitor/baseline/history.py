@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors.kernels.driver import HISTORY
+from shiftwatch.detectors.internal import HISTORY
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 

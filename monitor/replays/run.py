@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from shiftwatch.connectors import Batch, Reading
 from shiftwatch.connectors.internal import Options, read_source
+from shiftwatch.detectors.internal import catalogue
 from shiftwatch.monitor import display
 from shiftwatch.monitor.alert import FIELDS, Alert, ticks_of
-from shiftwatch.monitor.cores import available_cores, spread
+from shiftwatch.monitor.detection.recalibration import MOST_THREADS, Submit, run_now
 from shiftwatch.monitor.errors import SettingsError
-from shiftwatch.monitor.joining import join
 from shiftwatch.monitor.options import (
     LAYOUT,
     OPTIONS,
@@ -27,10 +27,11 @@ from shiftwatch.monitor.options import (
 from shiftwatch.monitor.options.keywords import in_keywords, naming_keywords
 from shiftwatch.monitor.order.stage import Order
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
-from shiftwatch.monitor.pipeline.recalibration import MOST_THREADS, Submit, run_now
 from shiftwatch.monitor.relevance import checked_min_change, is_smaller
+from shiftwatch.monitor.replays.cores import available_cores, spread
+from shiftwatch.monitor.replays.joining import join
+from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.monitor.stream_run import StreamRun
 from shiftwatch.offline.internal.inputs import require_count
 
 if TYPE_CHECKING:
@@ -38,9 +39,9 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 _PROGRESS_STEP = 16_384
-#: Work, counted in observations: that of learning a stream, of a parcel, and the least that
+#: Work, counted in observations: that of learning a stream, of a group, and the least that
 #: repays the start of a process.
-_NEW_STREAM, _PARCEL, _NEW_PROCESS = 10_000, 100_000, 1_000_000
+_NEW_STREAM, _GROUP, _NEW_PROCESS = 10_000, 100_000, 1_000_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,7 +121,8 @@ def replay_reading(
     jobs: int | None = None,
 ) -> Run:
     batches = join(reading.batches(), settings)
-    cores = _cores_for(reading, jobs)
+    can_share = all(map(catalogue.is_known_elsewhere, settings.detect))
+    cores = _cores_for(reading, jobs) if can_share else 1
     if cores == 1:
         threads = min(jobs or os.cpu_count() or 1, MOST_THREADS)
         with ThreadPoolExecutor(threads, "shiftwatch-bootstrap") as pool:
@@ -131,7 +133,7 @@ def replay_reading(
     else:
         results = spread(
             partial(replay_streams, settings=settings, keep_series=keep_series),
-            parcels_of(batches),
+            groups_of(batches),
             cores,
             lambda result: progress(sum(stream.observations for stream in result.values())),
         )
@@ -145,18 +147,18 @@ def _cores_for(reading: Reading, jobs: int | None) -> int:
     return 1 if useful <= 1 else min(useful, jobs or available_cores())
 
 
-def parcels_of(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+def groups_of(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
     """Whole streams, enough at a time to be worth sending to another process."""
-    parcel, work = [], 0
+    group, work = [], 0
     for _, own in groupby(batches, lambda batch: batch.stream):
         stream = list(own)
-        parcel += stream
+        group += stream
         work += _NEW_STREAM + sum(len(batch.times) for batch in stream)
-        if work >= _PARCEL:
-            yield parcel
-            parcel, work = [], 0
-    if parcel:
-        yield parcel
+        if work >= _GROUP:
+            yield group
+            group, work = [], 0
+    if group:
+        yield group
 
 
 def replay_streams(

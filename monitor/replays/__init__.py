@@ -1,0 +1,1 @@
+"""Driving pipelines over a finished source."""
