@@ -49,6 +49,7 @@ def read_stream(spark, folder):
 
 def catch_up(alerts, folder):
     """Start a query that writes to `folder`/out, and ends once it has read all that there is."""
+    alerts = alerts.selectExpr("*", "current_timestamp() AS batch_at")
     writer = alerts.writeStream.option("checkpointLocation", str(Path(folder, "checkpoint")))
     return writer.trigger(availableNow=True).format("parquet").start(str(Path(folder, "out")))
 
@@ -59,8 +60,8 @@ def written(spark, folder):
 
 
 def last_statuses(rows):
-    """By id. An alert that is settled outranks its provisional rows, in whatever order they are."""
-    ranked = sorted(rows, key=lambda row: row.status != "provisional")
+    """By id. Of the rows that a query has written, that of the latest micro-batch counts."""
+    ranked = sorted(rows, key=lambda row: getattr(row, "batch_at", 0))
     return {row.id: _comparable(row) for row in ranked}
 
 

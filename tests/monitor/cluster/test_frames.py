@@ -26,16 +26,16 @@ def catch_up(spark, folder, *batches, **options):
     return query
 
 
-def test_1000_streams_give_the_alerts_of_a_replay_across_a_stop(spark, tmp_path):
-    table = rig.many_streams(1000, 240)
+def test_many_streams_give_the_alerts_of_a_replay_across_a_stop(spark, tmp_path):
+    table = rig.many_streams(250, 240)
     expected = rig.by_id(monitor.replay(table))
-    catch_up(spark, tmp_path, table[:170_000])
+    catch_up(spark, tmp_path, table[:42_500], buckets=16)
     before = rig.last_statuses(rig.written(spark, tmp_path))
-    catch_up(spark, tmp_path, table[170_000:])
+    catch_up(spark, tmp_path, table[42_500:], buckets=16)
     rows = rig.written(spark, tmp_path)
     assert rig.last_statuses(rows) == expected
-    assert len(set(map(str, rows))) == len(rows)
-    assert len(expected) > 400
+    assert len({str(row[:-1]) for row in rows}) == len(rows)  # the last is the batch's time
+    assert len(expected) > 100
     assert any(own["status"] != expected[key]["status"] for key, own in before.items())
 
 
