@@ -20,7 +20,9 @@ FAST, SLOW, STORMY = 20.0, 250.0, 5.0
 #: Surprises count for at most so many deviations in a variance, and in a mean.
 CLIP, MEAN_CLIP = 4.0, 2.5
 #: With less than this share of its peers' weight present, a stream has no reference.
-_LEAST_PRESENT = 0.4
+_LEAST_PRESENT = 0.2
+#: Absent streams may be each other's peers, so they are filled in so many times over.
+_SWEEPS = 4
 _SHORTEST_REFERENCE = 16
 #: A stream adds to the pool of few changes what its squared z-score has over the first of these,
 #: up to the second; and to the pool of many all of it, up to the third. So none alarms alone.
@@ -156,31 +158,65 @@ def _compare(
     residual: Floats,
     unsure: Floats,
 ) -> None:
-    """`unsure` receives the variance that absent peers add. The others stand in for them."""
+    """`unsure` receives the variance that absent peers add."""
     precision, total, count = references.precision, 0.0, 0
+    is_absent = np.empty(len(values), np.bool_)
     for i in range(1, len(values)):
-        anomaly[i] = values[i] if precision[i] else np.nan
-        for k in range(len(terms)):
-            anomaly[i] -= references.season[i, k] * terms[k]
-        if np.isfinite(anomaly[i]) and not is_left_out[i]:
+        anomaly[i] = values[i] - _dot(references.season[i], terms) if precision[i] else np.nan
+        is_absent[i] = is_left_out[i] or not np.isfinite(anomaly[i])
+        if not is_absent[i]:
             total, count = total + anomaly[i] * precision[i], count + 1
-    anomaly[0] = total / count if count > 1 else np.nan
+    anomaly[0], is_absent[0] = total / count if count > 1 else np.nan, False
+    filled = _fill(references, anomaly, is_absent, terms)
     for i in range(len(values)):
-        reference = present = whole = unsure[i] = 0.0
+        present = whole = own = unsure[i] = 0.0
         for k in range(references.peers.shape[1]):
             j, weight = references.peers[i, k], references.weights[i, k]
-            if weight:
-                whole += abs(weight) / precision[j]
-                if np.isfinite(anomaly[j]) and not is_left_out[j]:
-                    reference += weight * anomaly[j]
-                    present += abs(weight) / precision[j]
-                else:
-                    unsure[i] += 2 * (weight * references.spread[j]) ** 2
-        if present < whole:
-            reference *= whole / present if present >= _LEAST_PRESENT * whole else np.nan
-        residual[i] = anomaly[i] - reference
-        for k in range(len(terms)):
-            residual[i] -= references.bias[i, k] * terms[k]
+            if not weight:
+                continue
+            whole += abs(weight) / precision[j]
+            if not is_absent[j]:
+                present += abs(weight) / precision[j]
+                continue
+            unsure[i] += (weight * references.spread[j]) ** 2
+            for m in range(references.peers.shape[1] * (not is_absent[i])):
+                own += weight * references.weights[j, m] * (references.peers[j, m] == i)
+        # This share of its reference is the stream itself, through the peers that it helped to fill.
+        own = max(own, 0.0)
+        is_known = present >= _LEAST_PRESENT * whole and own <= 1 - _LEAST_PRESENT
+        gap = anomaly[i] - _expected(references, filled, terms, i)
+        residual[i] = gap / (1 - own) if is_known else np.nan
+        unsure[i] /= 1 - own
+
+
+@kernel
+def _fill(references: References, anomaly: Floats, is_absent: Flags, terms: Floats) -> Floats:
+    """A row in which each absent stream has the value that its own peers expect of it."""
+    filled = anomaly.copy()
+    absent = np.flatnonzero(is_absent & (references.precision > 0))
+    for i in absent:
+        filled[i] = anomaly[0] / references.precision[i] if np.isfinite(anomaly[0]) else 0.0
+    for _ in range(_SWEEPS):
+        for i in absent:
+            filled[i] = _expected(references, filled, terms, i)
+    return filled
+
+
+@part
+def _expected(references: References, anomaly: Floats, terms: Floats, i: int) -> float:
+    total = _dot(references.bias[i], terms)
+    for k in range(references.peers.shape[1]):
+        if references.weights[i, k]:
+            total += references.weights[i, k] * anomaly[references.peers[i, k]]
+    return total
+
+
+@part
+def _dot(coefficients: Floats, terms: Floats) -> float:
+    total = 0.0
+    for k in range(len(terms)):
+        total += coefficients[k] * terms[k]
+    return total
 
 
 @kernel
