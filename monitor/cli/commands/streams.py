@@ -82,5 +82,10 @@ def streams(
 def _list(state: Path, output_format: OutputFormat) -> None:
     from shiftwatch.monitor.store.reader import StoreReader
 
-    rows = [stream.to_dict() for stream in StoreReader(state).streams()]
+    rows = []
+    for stream in StoreReader(state).streams():
+        rows.append(row := stream.to_dict())
+        if output_format is OutputFormat.TABLE and row["value"] is not None:
+            row["time"] = stream.axis.label(stream.last_tick or 0)
+            row["value"] = f"{row['value']:z.7g}"
     print_records(FIELDS, rows, output_format)

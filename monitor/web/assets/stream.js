@@ -1,8 +1,8 @@
-// One stream: its chart, alerts, preparation and regimes.
+// One stream: its baseline, chart, regimes and alerts.
 
 const ALERTS_A_STREAM = 10;
 
-function preparationList(sentences) {
+function baselineList(sentences) {
   return sentences.flatMap((sentence) => {
     const [, subject = "", text] = sentence.match(/^(?:(.*?): )?(.*)$/s);
     return [element("dt", {}, capitalised(subject)), element("dd", {}, text)];
@@ -87,7 +87,7 @@ function streamView(app, route) {
     featured: card(featured.node),
     chart: card(chart.nodes, footnote),
     alerts: card(element("h2", {}, "Alerts"), others.node, more),
-    preparation: card(element("h2", {}, "How it is prepared"), preparation),
+    preparation: card(element("h2", {}, "Baseline"), preparation),
     regimes: card(element("h2", {}, "Regimes of what is watched"), regimes),
   };
 
@@ -106,8 +106,9 @@ function streamView(app, route) {
       element("div", { class: "heading" }, element("h1", {}, name), badge, controls, facts),
       cards.empty,
       cards.featured,
+      cards.preparation,
       cards.chart,
-      element("div", { class: "columns" }, cards.preparation, cards.regimes),
+      cards.regimes,
       cards.alerts,
     ],
     close: chart.close,
@@ -131,7 +132,7 @@ function streamView(app, route) {
       fill(cards.alerts.firstChild, lead ? "Other alerts" : "Alerts");
       fill(allAlerts, "All alerts of this stream");
       more.hidden = alerts.length <= ALERTS_A_STREAM;
-      fill(preparation, preparationList(content.preparation));
+      fill(preparation, baselineList(content.preparation));
       fill(regimes, table(["From", "To", "Count", "Level", "σ"], content.regimes));
       fill(footnote, chartFootnote(content, chosen, source.isLive));
       cards.featured.hidden = !lead;

@@ -19,7 +19,7 @@ from shiftwatch.monitor.web.views.model import Record
 from shiftwatch.monitor.web.views.regimes import regimes_of
 
 _WATCHED = {
-    "none": "season taken out",
+    "none": "without season or trend",
     "diff": "differences",
     "log": "logarithms",
     "log-return": "log returns",
@@ -29,6 +29,8 @@ _WATCHED = {
 _HEADROOM = 2.0
 #: With more alerts than this, their marks are drawn lighter, or they would hide the series.
 _CROWD = 25
+#: From so many points on, a line is a solid mass.
+_DENSE = 1500
 
 
 def chart(
@@ -78,8 +80,8 @@ class _StreamChart:
     def _line(self, panel: str, key: str, line: Line) -> None:
         points, palette = line.whole(self.points, self.closely), self.canvas.palette
         count = len(points["x"])
-        # A dense line is a solid mass, and must be paler for what is drawn over it to show.
-        colour = palette.data if count < 1500 else palette.dense
+        # A dense line must be paler for what is drawn over it to show.
+        colour = palette.data if count < _DENSE else palette.dense
         self.canvas.draw(
             panel,
             key,
@@ -93,8 +95,10 @@ class _StreamChart:
 
     def _baseline(self, panel: str, line: Line) -> None:
         points = line.whole(self.points, self.closely)
-        style = {"line": {"color": self.canvas.palette.expected, "width": 1.4}, **UNHOVERED}
-        self.canvas.draw(panel, "expected", "expected", **points, **style)
+        # Many cycles close together would hide the observations behind them.
+        width = 1.4 if len(points["x"]) < _DENSE else 0.7
+        style = {"line": {"color": self.canvas.palette.expected, "width": width}, **UNHOVERED}
+        self.canvas.draw(panel, "expected", "baseline", **points, **style)
 
     def _lane(self, alerts: list[Alert]) -> None:
         """A bar over each start's interval, joined to a mark at the moment of detection."""
@@ -192,7 +196,8 @@ class _StreamChart:
         x = [at for start in range(0, len(x), 4) for at in (*x[start : start + 4], None)]
         shade = {"fill": "toself", "fillcolor": colour, "line": {"color": colour, "width": 1}}
         y = [low, high, high, low, None] * len(spans)
-        self.canvas.draw(panel, "span", "episode", x, y, **shade, **UNHOVERED)
+        name = " or ".join(sorted({alert.detector for alert in alerts}))
+        self.canvas.draw(panel, "span", name, x, y, **shade, **UNHOVERED)
 
     def _shocks(self, panel: str, line: Line, shocks: list[Alert]) -> None:
         """A ring round each, since an upright line would cover the spike that it marks."""

@@ -88,7 +88,7 @@ class Watched:
 
     def without_idle_detectors(self) -> "Watched":
         """A detector that was replaced has nothing left to show once its traces are covered."""
-        names = [name for name, line in self.statistics.items() if not np.isnan(line).all()]
+        names = [name for name, line in self.statistics.items() if _is_a_line(line)]
         names = names or list(self.statistics)
         return replace(
             self,
@@ -98,7 +98,12 @@ class Watched:
 
     @property
     def has_baseline(self) -> bool:
-        return bool(np.isfinite(self.expected).any())
+        return _is_a_line(self.expected)
+
+
+def _is_a_line(values: Floats) -> bool:
+    """Differences start at the second observation, and leave the first as it was traced before."""
+    return np.count_nonzero(~np.isnan(values)) > 1
 
 
 @dataclass(frozen=True)

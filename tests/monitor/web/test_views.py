@@ -223,6 +223,13 @@ def test_a_report_is_refused_where_it_cannot_go(state, name, reason):
     assert state.read_bytes() == before
 
 
+def test_a_price_has_no_panel_or_baseline_left_from_before_it_was_known_for_one():
+    first = replace(trace(0, [1, 2, 3], expected=2.0), statistics={"stuck": np.zeros(3)})
+    watched = Watched.from_traces([first, trace(1, [1, 1, 1], transform="diff")], 4)
+    assert list(watched.statistics) == ["new"]
+    assert not watched.has_baseline
+
+
 def test_an_episode_is_a_span_and_starts_no_regime():
     values = np.r_[np.arange(40) % 2, [9] * 10, np.arange(50) % 2]
     found = record(values, replace(alert(40, detector="episode"), _ended=50))
