@@ -162,7 +162,7 @@ def _settle(state: Record) -> None:
     """Take a level that has lasted for the ordinary one, unless it is an ordinary slow swing."""
     shift, growth = state.run_total / state.run, state.growth * state.usual / state.earlier[-1]
     if shift**2 > 3 * max(growth, 1.0) * state.earlier[2]:
-        is_far = (state.departure - shift) ** 2 > 12 * growth * state.earlier[0]
+        is_far = (state.departure - shift) ** 2 > min(12 * growth * state.earlier[0], shift**2)
         state.usual = state.earlier[-1]
         state.centre = state.ordinary.surprise.centre if is_far else state.centre + shift
         state.count = min(state.count, 4 * LONGEST)

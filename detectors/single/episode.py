@@ -105,11 +105,13 @@ class Episode(RarityDetector):
         kind, side = int(own["kind"]), float(own["side"]) if own["kind"] == LEVEL else 1.0
         values = self._standardised(window.rows)[:, 0]
         reach = int(4 * excursions.WIDTHS[own["width"]]) if kind == LEVEL else 2 * STORM_WIDTH
-        excess = _excess(
-            values, max(len(values) - reach, len(values) // 2), len(values), kind, side
-        )
+        start, centre = max(len(values) - reach, len(values) // 2), float(own["centre"])
+        excess = _excess(values - centre, start, len(values), kind, side)
         began = window.end - _likeliest_length(excess[::-1])
         before, after, _ = self._sizes(window, began, window.end, kind, side)
+        if kind == LEVEL:
+            head = self._memory.head
+            before = float(head["origin"][0] + head["unit"][0] * centre)
         change = Change(
             *(window.end - 1, began, (began, began), _QUANTITIES[kind]),
             *(before, after, statistic, self.threshold),
@@ -131,6 +133,8 @@ class Episode(RarityDetector):
         if len(closed):
             span = window.span(change.began_index, end)
             values = self._standardised(window.rows)[:, 0]
+            if kind == LEVEL:
+                values = values - self._standardised(np.array([[change.before]]))[0]
             excess = _excess(values, max(span.start, 2), span.stop, kind, alarm.sign)
             end = max(change.began_index + _likeliest_length(excess), first)
         before, after, peak = self._sizes(window, change.began_index, end, kind, alarm.sign)
@@ -153,7 +157,7 @@ class Episode(RarityDetector):
         span = window.span(began, end)
         old, new = window.rows[: max(span.start, 2), 0], window.rows[span, 0]
         if kind == LEVEL:
-            return level(old), float(new.mean()), float(new[np.argmax(side * new)])
+            return median(old[-_REFERENCE:]), float(new.mean()), float(new[np.argmax(side * new)])
         old = old[-_REFERENCE:]
         centre = median(old)
         peak = float(new[np.argmax(np.abs(new - centre))])
@@ -172,9 +176,12 @@ def _surprises(values: Floats, known: int) -> Floats:
 
 
 def _excess(values: Floats, start: int, stop: int, kind: int, side: float) -> Floats:
-    """For each value in this range, how much likelier it is in the episode than outside one."""
+    """For each value in this range, how much likelier it is in the episode than outside one.
+
+    For an episode in the level, the values are departures from the ordinary one.
+    """
     if kind == LEVEL:
-        departures = side * (values[start:stop] - level(values[:start]))
+        departures = side * values[start:stop]
         highest = np.sort(departures)[-max(len(departures) // 4, 1) :]
         return np.asarray(departures - 0.4 * median(highest))
     first = max(start - _REFERENCE, 0)

@@ -77,6 +77,8 @@ class Alerter:
         """Whether detectors that have since been replaced made the same claim."""
         for event in self.events.events:
             for position, known in enumerate(event.claims):
+                if (known.offset, known.change) == (claim.offset, claim.change):
+                    return True
                 if _is_same(claim, known) and not self._is_current(known):
                     if known.due:
                         claim.due, claim.measure = max(claim.due or 0, now + 1), known.measure
@@ -252,6 +254,8 @@ class Alerter:
             return
         event = self.events.covering(claim)
         if claim.kind == "season":
+            if event and event.lead.kind == "stuck":
+                return  # which is why the season has gone
             event = next((e for e in self.events.events if _is_set_off(e, claim)), None)
         shown = self._shown(event) if event else None
         if event:

@@ -56,7 +56,8 @@ class Event:
         if not facts:
             return breaks[0]
         episodes = [claim for claim in facts if claim.is_episode]
-        is_young = any(not c.ended and c.length < BRIEF for c in episodes)
+        brief = min(BRIEF, max(self.detected_index // 6, BRIEF // 4))  # less, in a short history
+        is_young = any(not c.ended and c.length < brief for c in episodes)
         for claim in breaks:
             is_ready = claim is self.claims[0] or (claim.verdict == "upheld" and not is_young)
             is_fit = is_ready and all(map(claim.explains, self._opening(facts)))

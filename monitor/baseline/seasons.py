@@ -47,10 +47,14 @@ class Shape:
     weights: Floats
 
     @classmethod
-    def of(cls, cycle: Cycle) -> "Shape":
+    def of(cls, cycle: Cycle, times: Floats) -> "Shape":
+        """Centred on whole repetitions of the times, or each refit would move the level."""
         weights = np.zeros(1 + 2 * int(cycle.harmonics.max(initial=0)))
         weights[np.r_[0, 2 * cycle.harmonics - 1, 2 * cycle.harmonics]] = cycle.coefficients
-        return cls(cycle.name, cycle.period, weights)
+        shape = cls(cycle.name, cycle.period, weights)
+        whole = max((times[-1] - times[0]) // cycle.period, 1) * cycle.period
+        weights[0] -= total([shape], times[times > times[-1] - whole * (1 - 1e-9)]).mean()
+        return shape
 
 
 @dataclass
@@ -127,7 +131,7 @@ class Seasons:
             and (search or others)
         ):
             # A period that was found in the data gets more exact with each fit.
-            found = [Shape.of(cycle) for cycle in find_cycles(times, left, {})]
+            found = [Shape.of(cycle, times) for cycle in find_cycles(times, left, {})]
             found = [s for s in found if _matters(s, times, left) and not self._is_expected(s)]
             others = found or ([] if search and self.since < clock[0] else others)
         self.means = sorted(shapes + others, key=lambda shape: shape.period)
@@ -160,7 +164,7 @@ class Seasons:
                 times, sizes, wanted, discover=False, significance=significance
             ):
                 if 2 * cycle.at(times).std() > _MATERIAL_SPREAD / (2 if name in known else 1):
-                    shapes.append(Shape.of(cycle))
+                    shapes.append(Shape.of(cycle, times))
         self.spreads = shapes
 
     def next_measurable(self, elapsed: float) -> float:
@@ -225,11 +229,11 @@ class Seasons:
                 return Shape(name, period, _ratio(total([known], times), values) * known.weights)
             return known
         if known or self.is_forced:
-            return Shape.of(fit_cycles(times, values, {name: period})[0])
+            return Shape.of(fit_cycles(times, values, {name: period})[0], times)
         found = find_cycles(
             times, values, {name: period}, discover=False, significance=significance
         )
-        return Shape.of(found[0]) if found else None
+        return Shape.of(found[0], times) if found else None
 
 
 def total(shapes: list[Shape], clock: Floats) -> Floats:

@@ -225,7 +225,7 @@ def test_a_swing_that_falls_to_a_third_is_one_season_alert(freq, period, n):
 @pytest.mark.parametrize("zone", ["Europe/London", "America/Chicago"])
 def test_an_office_follows_summer_time(zone):
     times = pd.date_range("2023-01-09", "2023-11-30", freq="h", tz=zone)
-    is_open = (times.hour >= 8) & (times.hour < 18) & (times.dayofweek < 5)
+    is_open = (times.hour >= 8) & (times.hour < 18) & (times.day_of_week < 5)
     load = pd.Series(20 + 30 * is_open + normal(np.random.default_rng(8), len(times)), times)
     switches = np.flatnonzero(np.diff([time.utcoffset() for time in times]))
     after = [a for a in standing(load) for s in switches if s <= a.detected_index < s + 336]
@@ -275,6 +275,24 @@ def test_snow_gives_no_number_that_snow_could_not_have():
     assert any(a.began_index == 6200 for a in found)
     assert len(found) <= 10
     assert all(0 <= number <= depth.max() + 1 for a in found for number in (a.before, a.after))
+
+
+def test_fitting_a_strong_season_again_makes_no_steps():
+    rng = np.random.default_rng(0)
+    found = sum(len(alerts(dated(20 * wave(3000, 365.25) + normal(rng, 3000)))) for _ in range(8))
+    assert found <= binom.ppf(0.999, 8 * 3000, 1 / 2000)
+
+
+def test_a_record_in_the_hottest_month_is_news_though_spring_has_had_larger_departures():
+    def holds(rng):
+        warmth = 10 + 8 * wave(9000, 365.25) + 2 * YARDSTICK["ar.5"](rng, 9000)
+        old = warmth[:8766].max()
+        warmth[8766] = old + 2
+        found = [a for a in standing(dated(warmth), 8766) if a.detected_index == 8766]
+        told = [(a.detector, a.quantity, a.before, a.peak) for a in found]
+        return told == [("episode", "record high", pytest.approx(old), pytest.approx(old + 2))]
+
+    mostly(holds, runs=6)
 
 
 def test_the_first_autumn_is_no_confirmed_change():

@@ -30,7 +30,8 @@ def test_a_storm_is_one_confirmed_alert_with_its_end_its_peak_and_its_rarity():
         returns = rng.standard_normal(1800)
         returns[START : START + 30] *= 5
         times, found = since_the_start(price(returns), "B")
-        if [(a.detector, a.status) for a in found] != [("episode", "confirmed")]:
+        told = [(a.detector, a.status, a.quantity) for a in found]
+        if told != [("episode", "confirmed", "σ of daily return")]:
             return False
         storm, largest = found[0], 0.006 * max(returns[START:], key=abs)
         assert "once in" in str(storm)

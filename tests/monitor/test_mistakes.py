@@ -169,8 +169,8 @@ def test_a_console_without_greek_gets_words_in_straight_columns():
     header, *rows = (
         start("segment spread.csv", "cp1252").communicate()[0].decode("ascii").splitlines()
     )
-    [row] = [row for row in rows if "sigma" in row]
-    assert " -> " in row
+    [row] = [row for row in rows if " -> " in row]
+    assert "sigma" in row
     assert header.index("  p") == row.index("  <0.0001")
 
 
