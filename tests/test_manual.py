@@ -11,6 +11,8 @@ After a change that moves the output, rewrite it in place, and read the text aro
   `alerts` finds a state file of it.
 - A command that needs a service or never ends is only parsed, as is any in an `sh` block. So is
   a block that starts Spark, or follows the comment `<!-- not run: REASON -->`.
+- A page that exports `REDIS_URL` gets a Redis of its own there, and a free port in `WEBHOOK`. Its
+  commands with a config run too.
 - In output, `…` alone on a line stands for any lines, and within a line for any text.
 """
 
@@ -20,6 +22,7 @@ import inspect
 import io
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -69,7 +72,11 @@ def run_examples(page):
     text, outputs = text_of(page), []
     variables = {"__name__": "__main__"}
     blocks = list(FENCE.finditer(text))
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        services_for(text, folder) as has_services,
+    ):
         connectors.read("sample:sp500").to_frame()["sp500"].rename("Close").to_csv("prices.csv")
         for block, following in zip(blocks, [*blocks[1:], None], strict=False):
             excuse, language, body = block.groups()
@@ -84,7 +91,7 @@ def run_examples(page):
                 if adjacent and following[2] == "text":
                     outputs.append(Output(following.start(3), following[3], printed.getvalue()))
             elif language == "console":
-                outputs += run_session(body, block.start(3), only_parse=bool(excuse))
+                outputs += run_session(body, block.start(3), has_services, only_parse=bool(excuse))
             elif language == "sh":
                 for line in body.replace("\\\n", " ").splitlines():
                     shiftwatch_arguments(line)
@@ -93,13 +100,28 @@ def run_examples(page):
     return outputs
 
 
-def run_session(session, start, *, only_parse):
+@contextlib.contextmanager
+def services_for(text, folder):
+    if "export REDIS_URL=" not in text:
+        yield False
+        return
+    rig = runpy.run_path(str(ROOT / "benchmarks/service_rig.py"))
+    with contextlib.closing(rig["Redis"](folder)) as redis:
+        addresses = {
+            "REDIS_URL": redis.address.partition("?")[0],
+            "WEBHOOK": f"http://{rig['HOST']}:{rig['free_port']()}/",
+        }
+        with mock.patch.dict(os.environ, addresses):
+            yield True
+
+
+def run_session(session, start, has_services, *, only_parse):
     for command in COMMAND.finditer(session):
         line, shown = command[1].replace("\\\n", " "), command[2]
         arguments = shiftwatch_arguments(line)
         if name := re.fullmatch(r"cat ([\w.-]+)", line):
             Path(name[1]).write_text(shown, encoding="utf-8")
-        elif arguments and is_self_contained(arguments) and not only_parse:
+        elif arguments and is_self_contained(arguments, has_services) and not only_parse:
             if arguments[0] == "alerts" and not Path("shiftwatch.db").exists():
                 run_shiftwatch(["watch", "prices.csv", "--once", "--state", "shiftwatch.db"])
             printed = run_shiftwatch(arguments)
@@ -120,13 +142,15 @@ def shiftwatch_arguments(line):
     return arguments
 
 
-def is_self_contained(arguments):
+def is_self_contained(arguments, has_services):
     """Whether the command ends by itself, and reaches nothing outside its folder."""
-    given = set(arguments)
+    given = set(arguments) - ({"--config"} if has_services else set())
     outside = any(re.match(r"(?!sample:)[a-z][a-z+-]+:", argument) for argument in arguments)
     if outside or given & {"-", "--config", "--engine", "--notify", "--serve"}:
         return False
-    return {"watch": "--once" in given, "serve": "--report" in given}.get(arguments[0], True)
+    return {"watch": bool(given & {"--once", "--check"}), "serve": "--report" in given}.get(
+        arguments[0], True
+    )
 
 
 def run_shiftwatch(arguments):
