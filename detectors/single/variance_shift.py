@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 #: A series rests on a floor, as rain does on 0, from the first share of values to the second.
 _RESTS_FROM, _RESTS_UNTIL, _FLOOR_MEMORY = 0.25, 0.1, 1000.0
 _PER_FOLD = 1.5
+#: On a floor, what a rise and a fall count for. Light rain comes in spells, and heavy rain seldom.
+_HEAVIER, _LIGHTER = 1.14, 0.87
 _LATELY, _DRIFTED = 100, 1.5
 
 _OWN = record(
@@ -62,8 +64,11 @@ def _extract(own: Record, row: Floats, features: Floats) -> float:
         return 0.0
     size = abs(spread - own.floor if own.rests else error)
     features[0], statistic = scale_scan.step(own.scan, size, 1.0 if own.rests else move)
+    if not (own.rests and statistic):
+        return statistic
     # With fewer chances to alarm, each needs less: so much for each factor of e.
-    return statistic - _PER_FOLD * np.log(1 - own.on_floor + 1e-3) * own.rests * (statistic > 0)
+    statistic -= _PER_FOLD * np.log(1 - own.on_floor + 1e-3)
+    return statistic * (_HEAVIER if own.scan.rises else _LIGHTER)
 
 
 @kernel

@@ -21,8 +21,8 @@ RECORD = "record"
 _SHARES = {
     "steady": {"mean": 0.42, "variance": 0.13, "shock": 0.33, "episode": 0.45},
     "seasonal": {"mean": 0.4, "variance": 0.04, "shock": 0.1, "episode": 0.5, RECORD: 0.35},
-    "averages": {"mean": 0.6, "variance": 0.04, "shock": 0.08, "episode": 0.6},
-    "trending averages": {"trend": 0.6, "variance": 0.04, "shock": 0.08, "episode": 0.6},
+    "averages": {"mean": 0.5, "variance": 0.04, "shock": 0.08, "episode": 0.8},
+    "trending averages": {"trend": 0.5, "variance": 0.04, "shock": 0.08, "episode": 0.8},
     "trending": {"trend": 0.45, "variance": 0.1, "shock": 0.2, "episode": 0.5},
     "wandering": {"mean": 0.15, "variance": 0.2, "shock": 0.55, "episode": 0.45},
     "drifting": {"mean": 0.45, "variance": 0.1, "shock": 0.4, "episode": 0.2},
