@@ -150,7 +150,9 @@ class Detector(base.DriftAndWarningDetector):
         if count_alarms is not None:
             start, extrapolation = self._starting_threshold(), self._extrapolation()
             factor = extrapolation.undo(self.threshold / start)
-            factor = calibrate(count_alarms, self._table(), self._arl(), factor)
+            # Where a bootstrap can only raise the threshold, one quiet round settles it.
+            floor = 1.0 if self._SMALLEST_FACTOR == 1 else 0.0
+            factor = calibrate(count_alarms, self._table(), self._arl(), factor, floor)
             self.threshold = start * extrapolation.apply(max(factor, self._SMALLEST_FACTOR))
 
     def review(self, change: Change, *, until: int | None = None) -> Review:

@@ -125,8 +125,11 @@ def _swings(scan: Record, s: int) -> float:
 
 
 @part
-def step(scan: Record, size: float, move: float) -> tuple[float, float]:
-    """Take the sizes of a surprise and of the move itself; give a score and the statistic."""
+def step(scan: Record, size: float, move: float, bound: float) -> tuple[float, float]:
+    """Take the sizes of a surprise and of the move itself; give a score and the statistic.
+
+    The statistic is at least `bound`, and candidates that cannot pass that cost almost nothing.
+    """
     value = score(scan, size)
     scan.seen += 1
     scan.regime += 1
@@ -153,10 +156,14 @@ def step(scan: Record, size: float, move: float) -> tuple[float, float]:
         scan.covariances[k] += (product - scan.covariances[k]) / scan.experience
         scan.means[k] += (value - 1 - scan.means[k]) / (SLOW if k else FAST)
 
-    best = 0.0
-    for s in range(SLOTS):
-        age, total = scan.age[s] + 1, scan.sums[s] + value
-        scan.age[s], scan.sums[s] = age, total
+    best, could_pass = bound / UNIT, False
+    for s in range(SLOTS):  # with no branch, so that the compiler does the slots side by side
+        age, total, sizes = scan.age[s] + 1, scan.sums[s] + value, scan.sizes[s] + move
+        scan.age[s], scan.sums[s], scan.sizes[s] = age, total, sizes
+        is_far = (total - age) ** 2 > best * min(total, age)
+        could_pass |= (age >= MIN_AGE) & (is_far | (2 * sizes < age * scan.before[s]))
+    for s in range(SLOTS if could_pass else 0):
+        age, total = scan.age[s], scan.sums[s]
         # The deviance is at most this, which spares most of the logarithms.
         is_old = age >= (MIN_AGE if total > age else MIN_AGE_OF_FALL)
         if is_old and (total - age) ** 2 > best * min(total, age):
@@ -165,7 +172,6 @@ def step(scan: Record, size: float, move: float) -> tuple[float, float]:
             statistic = deviance / (1 + deviance * _swings(scan, s) / (shift * shift + 1e-300))
             if statistic > best:
                 best, scan.winner, scan.rises = statistic, s, total > age
-        scan.sizes[s] += move
         if age >= MIN_AGE_OF_CALM and scan.sizes[s] < age * scan.before[s] / 2:
             ratio = scan.sizes[s] / (age * scan.before[s]) + 1e-9
             deviance = 2 * age * (ratio - 1 - np.log(ratio))
@@ -181,7 +187,7 @@ def count_alarms(scans: Record, sizes: Floats, threshold: float) -> int:
     scan, alarms = scans[0], 0
     restart(scan)
     for size in sizes:
-        if step(scan, size, 1.0)[1] > threshold:
+        if step(scan, size, 1.0, 0.999 * threshold)[1] > threshold:
             alarms += 1
             unlearn(scan)
             restart(scan)

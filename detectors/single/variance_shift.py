@@ -63,7 +63,7 @@ def _extract(own: Record, row: Floats, features: Floats) -> float:
         features[0] = 1.0  # a dry day says nothing of how hard it rains
         return 0.0
     size = abs(spread - own.floor if own.rests else error)
-    features[0], statistic = scale_scan.step(own.scan, size, 1.0 if own.rests else move)
+    features[0], statistic = scale_scan.step(own.scan, size, 1.0 if own.rests else move, 0.0)
     if not (own.rests and statistic):
         return statistic
     # With fewer chances to alarm, each needs less: so much for each factor of e.

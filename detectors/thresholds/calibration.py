@@ -16,6 +16,7 @@ SHORTEST_ROUND = 10_000
 #: The factor in force counts as a round that gave this many alarms, at the promised rate.
 PRIOR_ALARMS = 8
 LARGEST_FACTOR = 6.0
+_NEAR_FLOOR = 1.04
 _TRUSTED_ARL, _LONGEST_REACH = 5000.0, 2.5
 _GROWTH, _MARGIN = 0.8, 0.05
 
@@ -43,13 +44,18 @@ class Extrapolation:
 
 
 def calibrate(
-    count_alarms: Callable[[int, float], int], table: Table, arl: float, factor: float
+    count_alarms: Callable[[int, float], int],
+    table: Table,
+    arl: float,
+    factor: float,
+    floor: float = 0.0,
 ) -> float:
     """The factor by which the table's threshold must be multiplied.
 
     `count_alarms(n, threshold)` runs the detector over n simulated observations. Each round runs
     at the best factor so far, starting from `factor`. The answer is the one at which the table
-    expects as many alarms, over all rounds, as there were.
+    expects as many alarms, over all rounds, as there were. It stops early at a factor that is
+    about as low as the `floor`, below which the caller has no use for it.
     """
     arl = min(arl, LONGEST_SIMULATED_ARL)
     base = table.threshold(arl)
@@ -64,4 +70,6 @@ def calibrate(
             factor = float(np.sqrt(low * high))
             expected = sum(n / table.arl(threshold / factor) for n, threshold in rounds)
             low, high = (factor, high) if expected < alarms else (low, factor)
+        if factor < _NEAR_FLOOR * floor:
+            break
     return factor

@@ -27,6 +27,8 @@ MOST_THREADS = 4
 #: A threshold that moved by less than this share has held still. On unchanging noise, two
 #: bootstraps differ by more about one time in fifteen.
 _STILL = 0.12
+#: Beyond this run length a threshold is extrapolated, and its noise with it.
+_NOISIER_FROM = 5000
 _LONGEST_REST = 64
 
 
@@ -97,7 +99,8 @@ class Recalibration:
             before = detector.threshold
             take_calibration(detector, found)
             moved[name] = detector.threshold
-            still = backs_off and abs(detector.threshold / before - 1) < _STILL
+            slack = _STILL * min(max(detector.arl / _NOISIER_FROM, 1.0) ** 0.5, 2.0)
+            still = backs_off and abs(detector.threshold / before - 1) < slack
             turns = min(4 * self.rests[name][0], _LONGEST_REST) if still else 1
             self.rests[name] = [turns, turns]
         return moved
