@@ -52,7 +52,7 @@ def shuffled(messages, rng, ticks=4):
     return [messages[place] for place in places]
 
 
-def torment(launcher, broker, folder, kills, seed=0, *, shuffle=False):
+def run_with_kills(launcher, broker, folder, kills, seed=0, *, shuffle=False):
     rng = random.Random(seed)
     messages = shifting((kills + 1) * STEPS_A_LIFE * ROWS_A_STEP, STREAMS, seed, every=170)
     size = ROWS_A_STEP * len(STREAMS)
@@ -131,7 +131,7 @@ def main():
             closing((BROKERS | {"table": OverlappingWriters})[name](folder)) as broker,
             closing(Launcher()) as launcher,
         ):
-            v = torment(
+            v = run_with_kills(
                 launcher, broker, folder, options.kills, options.seed, shuffle=options.shuffle
             )
         print(

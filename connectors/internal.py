@@ -11,7 +11,7 @@ from shiftwatch.connectors.axis import (
     Resolution,
     resolution_of,
 )
-from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.day_order import UnseenRows
 from shiftwatch.connectors.errors import BusyError
 from shiftwatch.connectors.files.locate import is_pattern, local_path
 from shiftwatch.connectors.live.address import secrets_in, without_secrets
@@ -59,12 +59,12 @@ __all__ = [
     "Gap",
     "Naming",
     "Options",
-    "Outlook",
     "Position",
     "Rejection",
     "Resolution",
     "Source",
     "Survey",
+    "UnseenRows",
     "answer_within",
     "arrange",
     "by_time_and_turn",

@@ -68,7 +68,7 @@ def run(*command, folder, status=0, **variables):
     return done
 
 
-class Workshop:
+class Build:
     """A temporary folder, with a copy of the tracked files and the wheel that is built of them."""
 
     def __init__(self, folder):
@@ -121,14 +121,14 @@ class Environment:
         return done.stdout.splitlines()[-1]
 
 
-def wheel(shop, folder):
-    with zipfile.ZipFile(shop.wheel) as archive:
+def wheel(build, folder):
+    with zipfile.ZipFile(build.wheel) as archive:
         held = {name for name in archive.namelist() if ".dist-info/" not in name}
-    wanted = {f"shiftwatch/{name}" for name in shop.tracked if name.split("/")[0] in PACKAGES}
+    wanted = {f"shiftwatch/{name}" for name in build.tracked if name.split("/")[0] in PACKAGES}
     if held != wanted:
         raise Failure(f"missing: {sorted(wanted - held)}\nstray: {sorted(held - wanted)}")
     user = Environment(folder)
-    user.install(shop.wheel)
+    user.install(build.wheel)
     user.finds(STEP, "replay", "step.csv", "--report", "replay.html")
     user.finds(STEP, "segment", "step.csv", "--report", "segment.html")
     user.finds(STEP, "watch", "step.csv", "--once", "--state", "shiftwatch.db")
@@ -149,19 +149,19 @@ def wheel(shop, folder):
         ]:
             if f"[{extra}]" not in (said := user.shiftwatch(*arguments, status=2).stderr):
                 raise Failure(f"without the {extra} extra, the message does not name it:\n{said}")
-    return f"{len(held)} files, {shop.wheel.stat().st_size >> 10} KiB"
+    return f"{len(held)} files, {build.wheel.stat().st_size >> 10} KiB"
 
 
-def git(shop, folder):
+def git(build, folder):
     user = Environment(folder, with_pip=True)
     user.run(user.python, "-m", "pip", "install", "--no-compile", f"git+{ROOT.as_uri()}")
     user.finds(STEP, "replay", "step.csv")
     return "with pip"
 
 
-def extra(name, shop, folder):
+def extra(name, build, folder):
     user = Environment(folder)
-    user.install(f"{shop.wheel}[{name}]")
+    user.install(f"{build.wheel}[{name}]")
     match name:
         case "samples":
             user.finds(28, "replay", "sample:nile")
@@ -185,21 +185,21 @@ def extra(name, shop, folder):
             user.run(user.python, "-c", convert)
             user.finds(STEP, "replay", "sqlite:///step.db?table=step")
             user.install(*TEST_TOOLS)
-            return user.passes(shop.source, "tests/connectors/test_sql.py")
+            return user.passes(build.source, "tests/connectors/test_sql.py")
         case "spark":
             user.finds(STEP, "replay", "step.csv", "--engine", "spark", "--master", "local[1]")
         case "markets":
             user.install(*TEST_TOOLS)
-            return user.passes(shop.source, "tests/connectors/feeds/test_markets.py")
+            return user.passes(build.source, "tests/connectors/feeds/test_markets.py")
         case "queues":
             user.install(*TEST_TOOLS, *BROKERS)
-            return user.passes(shop.source, "tests/connectors/queues")
+            return user.passes(build.source, "tests/connectors/queues")
         case _:
             raise Failure(f"there is no check for the {name} extra; add one.")
     return "replays"
 
 
-def lowest(shop, folder):
+def lowest(build, folder):
     """Only what is named to uv counts as direct, so the requirements are given one by one."""
     optional = PROJECT["optional-dependencies"]
     direct = [*PROJECT["dependencies"], *(r for name in EXTRAS for r in optional[name])]
@@ -208,18 +208,18 @@ def lowest(shop, folder):
     frozen = run("uv", "pip", "freeze", "--python", user.python, folder=folder).stdout
     (folder / "lowest.txt").write_text(frozen, encoding="utf-8")
     tools = *TEST_TOOLS, *BROKERS, *OTHER_TEST_TOOLS
-    user.install("--constraint", "lowest.txt", shop.wheel, *tools)
-    return user.passes(shop.source, *(f"--ignore={path}" for path in NOT_CORE))
+    user.install("--constraint", "lowest.txt", build.wheel, *tools)
+    return user.passes(build.source, *(f"--ignore={path}" for path in NOT_CORE))
 
 
-def constraints(shop, folder):
+def constraints(build, folder):
     """The pins cover all that the tests need, and can be met wherever shiftwatch is to run."""
     pinned = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
     pins = {line.partition(";")[0] for line in pinned}
     resolve = "uv pip compile pyproject.toml --extra dev --constraint constraints.txt"
     for version, platform in TARGETS:
         target = f"--python-version {version} --python-platform {platform}"
-        needed = run(*f"{resolve} {target} --no-annotate --no-header".split(), folder=shop.source)
+        needed = run(*f"{resolve} {target} --no-annotate --no-header".split(), folder=build.source)
         if loose := set(needed.stdout.split()) - pins:
             raise Failure(f"on {platform} with Python {version}, pin {', '.join(sorted(loose))}")
     return f"{len(TARGETS)} targets"
@@ -245,10 +245,10 @@ def main():
         parser.error(f"there is no check {unknown.pop()}; choose from {', '.join(CHECKS)}")
     folder, failed = Path(tempfile.mkdtemp(prefix="shiftwatch-install-")), False
     try:
-        shop = Workshop(folder)
+        build = Build(folder)
         for name in arguments.checks or CHECKS:
             try:
-                print(f"{name}: ok ({CHECKS[name](shop, folder / name)})", flush=True)
+                print(f"{name}: ok ({CHECKS[name](build, folder / name)})", flush=True)
             except Failure as failure:
                 failed = True
                 print(f"{name}: FAILED\n{failure}", flush=True)

@@ -17,7 +17,7 @@ from shiftwatch.connectors.cells.day_order import (
     MONTH_FIRST,
     YEAR_FIRST,
     DayOrder,
-    Outlook,
+    UnseenRows,
 )
 from shiftwatch.connectors.cells.numbers import is_missing
 from shiftwatch.connectors.cells.shapes import Shaped, shape_of
@@ -97,9 +97,9 @@ class DateParser:
                 found.nanoseconds[rows] = fields["fraction"]
         return found
 
-    def finish(self, outlook: Outlook) -> list[str]:
+    def finish(self, unseen: UnseenRows) -> list[str]:
         """Settle what the whole column left in doubt, and say what was assumed."""
-        notes = self._order.finish(outlook)
+        notes = self._order.finish(unseen)
         if self._short_years:
             notes.append("Took two-digit years to lie in the hundred years up to now.")
         if self._mixed_periods:

@@ -12,7 +12,7 @@ DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
 
 
 @dataclass(frozen=True)
-class Outlook:
+class UnseenRows:
     """What lies beyond a column's last row: other files, or rows still to be written."""
 
     order_elsewhere: str | None = None
@@ -72,15 +72,15 @@ class DayOrder:
         """Days since the epoch under the order in use, and whether each date exists."""
         return _days(self._possible[0], fields, short_year)
 
-    def finish(self, outlook: Outlook) -> list[str]:
+    def finish(self, unseen: UnseenRows) -> list[str]:
         """Settle the order, and say how if the dates did not."""
         if len(self._possible) > 1 and self._seen:
             fields = np.array(list(self._seen), np.int64).T
             days = {order: _days(order, fields, self._short_year)[0] for order in self._possible}
             differ = any((each != days[self._possible[0]]).any() for each in days.values())
             # 01/01/2024 reads alike either way, but the day after it will not.
-            if differ or (outlook.may_grow and len(self._seen) < 3):
-                self._possible = [self._choose(days, outlook.order_elsewhere)]
+            if differ or (unseen.may_grow and len(self._seen) < 3):
+                self._possible = [self._choose(days, unseen.order_elsewhere)]
                 self.adopt()
         if not self._reason:
             return []

@@ -12,7 +12,7 @@ from shiftwatch.connectors import limits
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.cells.calendar import Integers
-from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.day_order import UnseenRows
 from shiftwatch.connectors.cells.kinds import Kind
 from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.cells.words import names_time
@@ -166,7 +166,7 @@ class Follower:
             if is_early and _may_be_preamble(table):
                 return []
             order = before.plan.time.order if before and before.plan.time else None
-            survey = Survey(table, self._options, Outlook(order, may_grow=not final))
+            survey = Survey(table, self._options, UnseenRows(order, may_grow=not final))
             naming = self._naming or Naming.of([survey], self._options)
             if is_early and (naming.lone_key is not None or _has_unproven_time(survey)):
                 return []

@@ -12,7 +12,7 @@ from shiftwatch.connectors.axis import NANOSECONDS, SECONDS_PER_DAY, Resolution
 from shiftwatch.connectors.cells import calendar
 from shiftwatch.connectors.cells.calendar import Instants, Integers, Mask
 from shiftwatch.connectors.cells.dates import DateParser
-from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.day_order import UnseenRows
 from shiftwatch.connectors.cells.numbers import Floats, NumberParser, is_missing
 from shiftwatch.connectors.cells.shapes import Shaped, shape_of
 from shiftwatch.connectors.cells.words import MONTHS, SEASONS, fold
@@ -48,7 +48,7 @@ class TimeReader:
         is_whole = all(cell.isdecimal() for column in self.columns for cell in sample[column])
         return Plain.INTEGERS if is_whole else Plain.TEXT
 
-    def finish(self, outlook: Outlook) -> list[str]:
+    def finish(self, unseen: UnseenRows) -> list[str]:
         """Settle what the whole column left in doubt, and say what was assumed."""
         return []
 
@@ -112,8 +112,8 @@ class WrittenDates(TimeReader):
             ]
         return self._parser.parse(cells)
 
-    def finish(self, outlook: Outlook) -> list[str]:
-        notes = self._parser.finish(outlook)
+    def finish(self, unseen: UnseenRows) -> list[str]:
+        notes = self._parser.finish(unseen)
         self.utc, self.order = bool(self._parser.zoned), self._parser.order
         self.resolution = self._parser.resolution
         if self.order:
@@ -203,7 +203,7 @@ class Serial(TimeReader):
         ticks = np.rint(days * SECONDS_PER_DAY * self._per_second).astype(np.int64)
         return Instants.from_ticks(ticks, self._per_second, present)
 
-    def finish(self, outlook: Outlook) -> list[str]:
+    def finish(self, unseen: UnseenRows) -> list[str]:
         return ["Read the times as a spreadsheet's serial days, on which 25569 is 1970-01-01."]
 
 
@@ -306,8 +306,8 @@ class Parts(TimeReader):
     def plain_form(self, sample: list[list[str]]) -> Plain:
         return Plain.TEXT if self._dates else super().plain_form(sample)
 
-    def finish(self, outlook: Outlook) -> list[str]:
-        return self._dates.finish(outlook) if self._dates else []
+    def finish(self, unseen: UnseenRows) -> list[str]:
+        return self._dates.finish(unseen) if self._dates else []
 
 
 def _days(fields: dict[str, Integers]) -> tuple[Integers, Mask]:

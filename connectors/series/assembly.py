@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from shiftwatch.connectors.axis import TimeAxis
-from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.day_order import UnseenRows
 from shiftwatch.connectors.cells.kinds import Kind
 from shiftwatch.connectors.cells.words import fold, names_time
 from shiftwatch.connectors.errors import InputError, UnsettledError
@@ -57,13 +57,13 @@ def survey_all(tables: Sequence[Table], options: Options) -> list[Survey]:
     surveys: dict[int, Survey] = {}
     for index, table in enumerate(tables):
         try:
-            surveys[index] = Survey(table, options, Outlook())
+            surveys[index] = Survey(table, options, UnseenRows())
         except UnsettledError:
             if len(tables) == 1:
                 raise
     orders = {survey.plan.time.order for survey in surveys.values() if survey.plan.time} - {None}
-    outlook = Outlook(orders.pop() if len(orders) == 1 else None)
-    return [surveys.get(i) or Survey(table, options, outlook) for i, table in enumerate(tables)]
+    unseen = UnseenRows(orders.pop() if len(orders) == 1 else None)
+    return [surveys.get(i) or Survey(table, options, unseen) for i, table in enumerate(tables)]
 
 
 @dataclass(frozen=True)

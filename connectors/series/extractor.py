@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from shiftwatch.connectors import limits
 from shiftwatch.connectors.axis import MICROSECONDS, NANOSECONDS
 from shiftwatch.connectors.cells.calendar import Integers, Mask
-from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.day_order import UnseenRows
 from shiftwatch.connectors.cells.numbers import Floats, NumberParser, are_bare_numbers, decimal_sign
 from shiftwatch.connectors.errors import CellError, InputError, Revision
 from shiftwatch.connectors.roles.plan import Plan
@@ -69,10 +69,10 @@ class Extractor:
         halves = np.array_split(np.arange(len(rows)), 2)
         return [piece for half in halves for piece in self.pieces(rows.take(half))]
 
-    def finish(self, outlook: Outlook) -> list[str]:
+    def finish(self, unseen: UnseenRows) -> list[str]:
         """Settle what the whole table left in doubt, and say what was assumed."""
         try:
-            notes = self.plan.time.finish(outlook) if self.plan.time else []
+            notes = self.plan.time.finish(unseen) if self.plan.time else []
             return notes + [note for parser in self._numbers.values() for note in parser.finish()]
         except InputError as error:
             raise type(error)(f"{self.plan.table.name}: {error}") from None

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from shiftwatch.connectors.cells.calendar import Integers
-from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.day_order import UnseenRows
 from shiftwatch.connectors.cells.numbers import Floats
 from shiftwatch.connectors.errors import CellError, InputError, Revision
 from shiftwatch.connectors.files.blob import Scratch
@@ -60,10 +60,10 @@ class Track:
 class Survey:
     """The series in a table, and what was learned of the table on the way."""
 
-    def __init__(self, table: Table, options: Options, outlook: Outlook) -> None:
+    def __init__(self, table: Table, options: Options, unseen: UnseenRows) -> None:
         self.tracks: dict[tuple[str | None, int], Track] = {}
         self.notes: list[str] = []
-        self._outlook = outlook
+        self._unseen = unseen
         self._stated = stated_codes(table.preamble)
         self._scratch = Scratch()
         self.extractor = Extractor(make_plan(table, options))
@@ -114,7 +114,7 @@ class Survey:
                         self.track(piece).add(piece)
                         if piece.column == self.plan.values[0] and self.plan.table.is_file:
                             self._sections.watch(piece.key, piece.times, piece.lines)
-                self.notes = [*self.plan.notes, *self.extractor.finish(self._outlook)]
+                self.notes = [*self.plan.notes, *self.extractor.finish(self._unseen)]
             except Revision:
                 continue
             return

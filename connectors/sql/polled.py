@@ -19,7 +19,7 @@ import numpy as np
 from shiftwatch.connectors.axis import TimeAxis
 from shiftwatch.connectors.batch import Batch
 from shiftwatch.connectors.cells.calendar import Integers
-from shiftwatch.connectors.cells.day_order import Outlook
+from shiftwatch.connectors.cells.day_order import UnseenRows
 from shiftwatch.connectors.errors import CellError, InputError, Revision, UnsettledError
 from shiftwatch.connectors.live.leaps import is_future
 from shiftwatch.connectors.live.recent import Recent
@@ -130,7 +130,7 @@ class PolledQuery(Source):
         table = relation.table()
         first = next(table.chunks())
         table = replace(table, chunks=lambda: iter([first]), log=self._faults)
-        survey = Survey(table, self._options, Outlook(may_grow=True))
+        survey = Survey(table, self._options, UnseenRows(may_grow=True))
         self._naming = self._naming or Naming.of([survey], self._options)
         reading = Reading([survey], self._naming)
         if self._axis is None:

@@ -4,8 +4,8 @@ import errno
 from collections.abc import Callable
 from contextlib import suppress
 
-from shiftwatch.monitor.cli.console import is_closed_pipe
-from shiftwatch.monitor.cli.output import note
+from shiftwatch.monitor.cli.printing.console import is_closed_pipe
+from shiftwatch.monitor.cli.printing.output import note
 
 RUN_TIME_FAILURE, BAD_INPUT, ALERTED = 1, 2, 3
 

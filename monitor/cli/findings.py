@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from shiftwatch.monitor.cli import story
-from shiftwatch.monitor.cli.output import note
+from shiftwatch.monitor.cli.printing import segmentation_text
+from shiftwatch.monitor.cli.printing.output import note
 
 if TYPE_CHECKING:
     from shiftwatch.monitor.cli.finished import Finished
@@ -56,8 +56,16 @@ def report_segments(path: Path, findings: Sequence[tuple[Finished, Segmentation]
     for stream, result in findings:
         values, ticks = np.asarray(stream.values, dtype=np.float64), stream.ticks[stream.rows]
         tables = [
-            Table("Breaks", story.BREAK_HEADER, story.break_lines(stream, result)),
-            Table("Regimes", story.regime_header(result), story.regime_lines(stream, result)),
+            Table(
+                "Breaks",
+                segmentation_text.BREAK_HEADER,
+                segmentation_text.break_lines(stream, result),
+            ),
+            Table(
+                "Regimes",
+                segmentation_text.regime_header(result),
+                segmentation_text.regime_lines(stream, result),
+            ),
         ]
         chart = regime_chart(result, values, ticks, stream.axis, points)
         pages.append(Finding(stream.name, result.headline, chart, tables))

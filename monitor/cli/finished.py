@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from shiftwatch.monitor.cli.output import note
+from shiftwatch.monitor.cli.printing.output import note
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:

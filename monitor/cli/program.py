@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from shiftwatch.monitor.cli import console
 from shiftwatch.monitor.cli.commands.alerts import alerts
 from shiftwatch.monitor.cli.commands.power import power
 from shiftwatch.monitor.cli.commands.read import read
@@ -17,6 +16,7 @@ from shiftwatch.monitor.cli.commands.streams import streams
 from shiftwatch.monitor.cli.commands.test import test
 from shiftwatch.monitor.cli.commands.watch import watch
 from shiftwatch.monitor.cli.failures import exit_status_of
+from shiftwatch.monitor.cli.printing import console
 from shiftwatch.monitor.cli.usage import Command, with_command
 
 app = typer.Typer(

@@ -35,14 +35,14 @@ def bucket_of(stream: str, buckets: int) -> int:
     return zlib.crc32(stream.encode(errors="replace")) % buckets
 
 
-class Member(NamedTuple):
+class PackedStream(NamedTuple):
     packed: bytes | memoryview
     size: int
     #: Under `watch`, the stream's number in the state file. Another number starts it again.
     origin: int
 
     @classmethod
-    def of(cls, pipeline: bytes, origin: int = 0) -> "Member":
+    def of(cls, pipeline: bytes, origin: int = 0) -> "PackedStream":
         return cls(_CODEC.compress(pipeline, asbytes=True), len(pipeline), origin)
 
     def pipeline(self) -> bytes:
@@ -56,7 +56,7 @@ class Member(NamedTuple):
 class BucketState:
     #: The JSON values that must stay the same for as long as the state is used.
     terms: dict[str, Any]
-    members: dict[str, Member] = field(default_factory=dict)
+    members: dict[str, PackedStream] = field(default_factory=dict)
 
     def require_room(self, stream: str) -> None:
         if stream not in self.members and len(self.members) >= MOST_STREAMS:
@@ -87,7 +87,7 @@ def load(data: bytes, terms: dict[str, Any]) -> BucketState:
     _require_same(description["terms"], json.loads(json.dumps(terms)))
     state = BucketState(terms)
     for name, length, size, origin in description["members"]:
-        state.members[name], rest = Member(rest[:length], size, origin), rest[length:]
+        state.members[name], rest = PackedStream(rest[:length], size, origin), rest[length:]
     return state
 
 

@@ -11,8 +11,8 @@ from shiftwatch.connectors.internal import (
     BEFORE_ALL,
     Naming,
     Options,
-    Outlook,
     Survey,
+    UnseenRows,
     arrange,
     hold_clock,
     table_in,
@@ -94,7 +94,7 @@ class Tables:
         header = "\0".join(table.header)
         if (roles := self.roles.get(header)) and not table.is_selected:
             options = replace(options, columns=tuple(roles[0]), key=roles[1])
-        survey = Survey(table, options, Outlook())
+        survey = Survey(table, options, UnseenRows())
         plan, extractor = survey.plan, survey.extractor
         if plan.table is table and all(table.header[column] for column in plan.values):
             columns = options.columns or [table.header[column] for column in plan.values]

@@ -6,7 +6,7 @@ from shiftwatch.monitor.notify import events
 from shiftwatch.monitor.notify.channel import Channel
 from shiftwatch.monitor.notify.events import Event
 from shiftwatch.monitor.notify.on_call import OnCall
-from shiftwatch.monitor.store.deliveries import Incident
+from shiftwatch.monitor.store.tables.deliveries import Incident
 from shiftwatch.monitor.store.writer import Store
 
 #: Alertmanager forgets its alerts when it restarts.

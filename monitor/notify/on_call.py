@@ -21,7 +21,7 @@ from shiftwatch.monitor.notify.notifier import Notifier
 from shiftwatch.monitor.notify.through_apprise import apprise_services
 from shiftwatch.monitor.notify.webhook import checked_url, post
 from shiftwatch.monitor.schedule.durations import DAY
-from shiftwatch.monitor.store.deliveries import Incident
+from shiftwatch.monitor.store.tables.deliveries import Incident
 
 
 class OnCall(ABC):

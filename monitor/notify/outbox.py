@@ -57,7 +57,7 @@ class Outbox:
 
         Those who have been told of an alert hear how it goes on, even while its stream is muted.
         """
-        store, known = self._store, self._store.saved_alert(alert.id)
+        store, known = self._store, self._store.alerts.saved_alert(alert.id)
         before, told = (known.alert, known.told) if known else (None, [])
         is_news = not is_history or bool(known and known.is_news)
         is_minor = is_smaller(alert, min_change) and (known is None or known.is_minor)
@@ -66,17 +66,17 @@ class Outbox:
         # A stream that starts again meets alerts that it has had before, and may settle them.
         if before and is_history and _stage(alert) <= _stage(before):
             if _stage(alert) == _stage(before):
-                store.save_alert(alert, told, is_news=is_news, is_minor=is_minor)
+                store.alerts.save_alert(alert, told, is_news=is_news, is_minor=is_minor)
             return not is_minor
         hearers = [name for name in told if self._cares(name, before, alert)]
         is_fresh = not known or known.is_minor or is_major_update(known.alert, alert)
-        if is_news and is_fresh and not is_minor and not store.is_muted(alert.stream):
+        if is_news and is_fresh and not is_minor and not store.streams.is_muted(alert.stream):
             hearers += [
                 name
                 for name in names
                 if name not in told and self._senders[name].notifier.wants(alert.status)
             ]
-        store.save_alert(alert, {*told, *hearers}, is_news=is_news, is_minor=is_minor)
+        store.alerts.save_alert(alert, {*told, *hearers}, is_news=is_news, is_minor=is_minor)
         if hearers:
             self.add(events.of_alert(alert), hearers)
         return not is_minor
@@ -99,7 +99,7 @@ class Outbox:
             return has_just_ended(before, alert)
         # A shock ends at once, and a break that ends a regime is told in its own right.
         return alert.detector != "shock" and (
-            alert.detector in SPANS or not self._store.has_alert_from(alert.stream, ended)
+            alert.detector in SPANS or not self._store.alerts.has_alert_from(alert.stream, ended)
         )
 
     def dispatch(self) -> None:

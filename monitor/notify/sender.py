@@ -179,7 +179,7 @@ class Sender:
         name, reason = self.notifier.name, self._secrets.hide(str(error))
         with self._store.transaction():
             dropped = self._store.deliveries.mark_refused(
-                name, number, events.topic(event), reason, self._store.retention.alerts
+                name, number, events.topic(event), reason, self._store.alerts.kept
             )
         log.error(
             f"{name}: {reason}; `shiftwatch alerts --refused` has this one: {event['text']}",
@@ -194,7 +194,7 @@ class Sender:
         log.warning(f"{name}: {problem}; trying again in {wait:,.1f} s", extra={"notifier": name})
         try:
             with store.transaction():
-                dropped = store.deliveries.mark_failed(name, problem, store.retention.alerts)
+                dropped = store.deliveries.mark_failed(name, problem, store.alerts.kept)
         except StoreError:  # the service meets the same fault at its next commit, and stops
             return
         self._note_dropped(dropped)

@@ -29,7 +29,7 @@ class Announcer:
 
     def silence(self, stream: LiveStream) -> None:
         """Call this for as long as it lasts: a muted stream's is told once it is not muted."""
-        state = Silence.UNTOLD if self._store.is_muted(stream.name) else Silence.TOLD
+        state = Silence.UNTOLD if self._store.streams.is_muted(stream.name) else Silence.TOLD
         if state == stream.silence:
             return
         event = events.of_silence(stream.name, stream.last_time, has_ended=False)
@@ -74,13 +74,13 @@ class Announcer:
         }
         due: dict[tuple[str, str | None], dict[int, StoredGap]] = {}
         hearers: dict[tuple[str, str | None], set[str]] = {}
-        for number, (gap, names) in self._store.untold_gaps().items():
+        for number, (gap, names) in self._store.sources.untold_gaps().items():
             if (about := (gap.source, gap.stream)) not in self._gaps_told_at or is_last:
                 due.setdefault(about, {})[number] = gap
                 hearers.setdefault(about, set()).update(names)
         for about, gaps in due.items():
             self._outbox.add(events.of_gaps(list(gaps.values())), hearers[about])
-            self._store.mark_gaps_told(gaps)
+            self._store.sources.mark_gaps_told(gaps)
             self._gaps_told_at[about] = now
 
     def _hearers(self, trouble: Trouble, watches: Mapping[str, Watch]) -> list[str]:
@@ -90,4 +90,4 @@ class Announcer:
 
     def _set_silence(self, stream: LiveStream, state: Silence) -> None:
         stream.silence = state
-        self._store.set_silent(stream.id, state)
+        self._store.streams.set_silent(stream.id, state)

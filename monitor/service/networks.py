@@ -72,7 +72,7 @@ class Networks:
                 continue
             entry = {"batches": live.batches, "alerts": live.alerts, "firsts": live.firsts}
             alerts = self._feed(live, entry | {"is_last": is_last, "holds": holds})
-            self._store.set_states(live.network.states())
+            self._store.streams.set_states(live.network.states())
             live.batches, live.alerts, live.firsts, live.is_held = [], [], {}, holds
             for alert in alerts:
                 stream = streams.get(alert.stream) or next(iter(streams.values()))

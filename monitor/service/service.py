@@ -105,10 +105,11 @@ class Service:
             gap = Gap("It was empty (0 bytes), so every stream starts afresh from its source.")
             log.warning(f"{store.path}: {gap.reason} If it held state, restore a backup.")
             with store.transaction():
-                store.add_gap(None, store.path.name, gap, self._outbox.names)
+                store.sources.add_gap(None, store.path.name, gap, self._outbox.names)
 
     def _apply(self, plan: Plan) -> None:
-        self._plan, self._store.retention = plan, plan.retention
+        self._plan = plan
+        self._store.set_retention(plan.retention)
         with self._store.transaction():
             self._store.set_config_problem(None)
             self._store.beat()
@@ -252,7 +253,7 @@ class Service:
                 for source in resumed:
                     if source.error:
                         problem = self._plan.secrets.hide(describe(source.error))
-                        self._store.set_source_problem(source.watch.key, problem)
+                        self._store.sources.set_source_problem(source.watch.key, problem)
                 self._announce(is_last=True)
             self._outbox.flush(lambda: self._is_stopping, GRACE_SECONDS)
         self._raise_for_failures()

@@ -6,7 +6,7 @@ import pandas as pd
 import polars
 import pyarrow
 from postgres_rig import PASSWORD, OverlappingWriters, Postgres
-from service_crashes import torment
+from service_crashes import run_with_kills
 from service_rig import shifting
 
 from shiftwatch import monitor
@@ -30,7 +30,7 @@ def test_csv_netcdf_xarray_polars_arrow_and_postgresql_agree(tmp_path):
 
 def test_overlapping_transactions_lose_nothing_through_kills_and_leave_no_password(workdir):
     with closing(OverlappingWriters(workdir.folder)) as table:
-        verdict = torment(workdir.launcher, table, workdir.folder, kills=3)
+        verdict = run_with_kills(workdir.launcher, table, workdir.folder, kills=3)
     assert verdict.expected
     assert verdict.is_exact
     written = [path for path in workdir.folder.iterdir() if path.is_file()]

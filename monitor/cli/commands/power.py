@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import options
-from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note, print_table
-from shiftwatch.monitor.cli.progress import progress_bar
+from shiftwatch.monitor.cli.printing.console import printable
+from shiftwatch.monitor.cli.printing.output import RowWriter, note, print_table
+from shiftwatch.monitor.cli.printing.progress import progress_bar
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:

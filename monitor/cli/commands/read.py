@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from shiftwatch.monitor.cli import options
-from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note, print_table
+from shiftwatch.monitor.cli.printing.console import printable
+from shiftwatch.monitor.cli.printing.output import RowWriter, note, print_table
 
 if TYPE_CHECKING:
     from shiftwatch.connectors import Reading

@@ -11,8 +11,8 @@ from shiftwatch.monitor.cli import engines, options
 from shiftwatch.monitor.cli.engines import EngineName
 from shiftwatch.monitor.cli.failures import ALERTED
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note, print_table
-from shiftwatch.monitor.cli.progress import progress_bar
+from shiftwatch.monitor.cli.printing.output import RowWriter, note, print_table
+from shiftwatch.monitor.cli.printing.progress import progress_bar
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.options import LAYOUT, OPTIONS, WATCHING, chosen
 

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shiftwatch.monitor.cli import finished, options, story
+from shiftwatch.monitor.cli import finished, options
 from shiftwatch.monitor.cli.findings import analyse, check_report, report_segments
 from shiftwatch.monitor.cli.finished import Finished
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note, print_table
+from shiftwatch.monitor.cli.printing import segmentation_text
+from shiftwatch.monitor.cli.printing.output import RowWriter, note, print_table
 from shiftwatch.monitor.schedule import durations
 
 if TYPE_CHECKING:
@@ -122,15 +123,19 @@ def segment(
 
 
 def _print_story(findings: list[tuple[Finished, Segmentation]], *, regimes_alone: bool) -> None:
-    breaks = [[s.name, *line] for s, result in findings for line in story.break_lines(s, result)]
+    breaks = [
+        [s.name, *line]
+        for s, result in findings
+        for line in segmentation_text.break_lines(s, result)
+    ]
     if breaks and not regimes_alone:
-        print_table(["stream", *story.BREAK_HEADER], breaks)
+        print_table(["stream", *segmentation_text.BREAK_HEADER], breaks)
         print()
     # Streams of different lengths can have their slopes in different units.
     tables: dict[tuple[str, ...], list[list[str]]] = {}
     for stream, result in findings:
-        lines = [[stream.name, *line] for line in story.regime_lines(stream, result)]
-        tables.setdefault(story.regime_header(result), []).extend(lines)
+        lines = [[stream.name, *line] for line in segmentation_text.regime_lines(stream, result)]
+        tables.setdefault(segmentation_text.regime_header(result), []).extend(lines)
     for header, lines in tables.items():
         print_table(["stream", *header], lines)
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from shiftwatch.monitor.cli import options
-from shiftwatch.monitor.cli.output import note
+from shiftwatch.monitor.cli.printing.output import note
 from shiftwatch.monitor.web import serving, write_state_report
 
 

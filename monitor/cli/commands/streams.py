@@ -8,7 +8,7 @@ import typer
 
 from shiftwatch.monitor.cli import options
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import note, print_records
+from shiftwatch.monitor.cli.printing.output import note, print_records
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.formats import instant
 from shiftwatch.monitor.schedule import spans

@@ -12,11 +12,11 @@ import typer
 
 from shiftwatch import offline
 from shiftwatch.monitor.cli import finished, options
-from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.findings import analyse, check_report, report_tests
 from shiftwatch.monitor.cli.finished import Finished
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter, note
+from shiftwatch.monitor.cli.printing.console import printable
+from shiftwatch.monitor.cli.printing.output import RowWriter, note
 from shiftwatch.monitor.errors import SettingsError
 
 if TYPE_CHECKING:

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import signal
-import sys
-import tempfile
-from collections import OrderedDict
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,22 +13,18 @@ import typer
 
 from shiftwatch.monitor import defaults
 from shiftwatch.monitor.cli import engines, options
-from shiftwatch.monitor.cli.console import printable
 from shiftwatch.monitor.cli.engines import EngineName
 from shiftwatch.monitor.cli.failures import ALERTED, exit_status_of, print_error
 from shiftwatch.monitor.cli.options import OutputFormat
-from shiftwatch.monitor.cli.output import RowWriter
+from shiftwatch.monitor.cli.printing.console import printable
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.options import LAYOUT, OPTIONS, WATCHING, chosen
 
 if TYPE_CHECKING:
-    from shiftwatch.monitor.alert import Alert
     from shiftwatch.monitor.service.plan import Plan
-    from shiftwatch.monitor.service.streams.engine import Engine
 
 #: What a config says for each of its streams.
 _PER_STREAM = (*OPTIONS, "every", "max_streams")
-_ALERTS_REMEMBERED = 10_000
 
 
 class NotifyOn(StrEnum):
@@ -170,8 +161,11 @@ def watch(
             for line in check_plan(plan, send_test=send_test, most_streams=most):
                 print(printable(plan.secrets.hide(line)))
             return
-        printer = _Printer(output_format, counts=fail_on_alert)
-        _run(
+        from shiftwatch.monitor.cli.printing.live_alerts import AlertPrinter
+        from shiftwatch.monitor.service.process import run
+
+        printer = AlertPrinter(output_format, counts=fail_on_alert)
+        run(
             plan,
             printer.print,
             master,
@@ -183,100 +177,6 @@ def watch(
         )
     if printer.standing:
         raise typer.Exit(ALERTED)
-
-
-def _run(
-    plan: Plan,
-    on_alerts: Callable[[list[Alert]], None],
-    master: str | None,
-    checkpoint: Path | None,
-    *,
-    reread: Callable[[], Plan] | None,
-    once: bool,
-    serve: str | None,
-    report: Path | None,
-) -> None:
-    from shiftwatch.monitor.service.logs import log
-    from shiftwatch.monitor.service.service import Service
-    from shiftwatch.monitor.service.streams.local import LocalEngine
-    from shiftwatch.monitor.store.writer import Store
-
-    with ExitStack() as stack:
-        path = plan.state or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "state.db"
-        engine_for: Callable[[Store], Engine] = LocalEngine
-        if master:
-            from shiftwatch.monitor.cluster.watch.checkpoint import Checkpoint
-            from shiftwatch.monitor.cluster.watch.engine import SparkEngine
-
-            engine_for = partial(SparkEngine, master, Checkpoint(checkpoint, path))
-        store = stack.enter_context(closing(Store(path, plan.retention)))
-        is_durable = plan.state is not None
-        service = Service(
-            plan, store, engine_for(store), on_alerts, once=once, is_durable=is_durable
-        )
-        stack.enter_context(_on_signals(service.stop, reread and partial(service.reload, reread)))
-        if serve:
-            from shiftwatch.monitor.web import serving
-
-            log.info(f"the dashboard is at {stack.enter_context(serving(path, serve))}")
-        service.run()
-        if report:
-            from shiftwatch.monitor.web import write_state_report
-
-            write_state_report(path, report)
-            log.info(f"wrote {report}")
-
-
-class _Printer:
-    def __init__(self, output_format: OutputFormat, *, counts: bool) -> None:
-        from shiftwatch.monitor.alert import FIELDS
-
-        is_table = output_format is OutputFormat.TABLE
-        self._writer = None if is_table else RowWriter(output_format, FIELDS)
-        self._counts = counts
-        self._latest: OrderedDict[str, Alert] = OrderedDict()
-        #: The alerts that this run has printed and has not retracted.
-        self.standing: set[str] = set()
-
-    def print(self, alerts: list[Alert]) -> None:
-        if self._writer:
-            self._writer.write(alert.to_dict() for alert in alerts)
-        for alert in alerts:
-            if not self._writer and self._is_worth_a_line(alert):
-                print(printable(f"{alert.stream}  {alert}"), flush=True)
-            if alert.status == "retracted":
-                self.standing.discard(alert.id)
-            elif self._counts:
-                self.standing.add(alert.id)
-
-    def _is_worth_a_line(self, alert: Alert) -> bool:
-        """A table is for people, who need not see every step by which an episode grows."""
-        from shiftwatch.monitor.relevance import has_just_ended, is_major_update
-
-        before, self._latest[alert.id] = self._latest.pop(alert.id, None), alert
-        if len(self._latest) > _ALERTS_REMEMBERED:
-            self._latest.popitem(last=False)
-        if before is None or is_major_update(before, alert):
-            return True
-        return has_just_ended(before, alert) and alert.detector != "shock"
-
-
-@contextmanager
-def _on_signals(stop: Callable[[], None], reload: Callable[[], None] | None) -> Iterator[None]:
-    """The first signal asks for a clean stop. A second ends it at once, which is safe too."""
-
-    def handle(number: int, _: object) -> None:
-        signal.signal(number, signal.SIG_DFL)
-        stop()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    if reload and sys.platform != "win32":
-        before[signal.SIGHUP] = signal.signal(signal.SIGHUP, lambda *_: reload())
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

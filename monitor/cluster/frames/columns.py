@@ -38,7 +38,7 @@ class Columns:
     ) -> "Columns":
         """Those that are not named are found, if there is one sensible choice."""
         settings.reading(Options(tuple(values)))  # refuses regressors that explain nothing
-        free = _Free(schema)
+        free = _Unassigned(schema)
         regressors = [free.take("regressors", name, _VALUES) for name in settings.regressors]
         every = list(values) == ["all"] and "all" not in schema.names
         values = [free.take("column", name, _VALUES) for name in dict.fromkeys(values) if not every]
@@ -83,7 +83,7 @@ class Columns:
         return (moment + functions.expr("INTERVAL '0.000001' SECOND") * ticks).cast(self.time_type)
 
 
-class _Free:
+class _Unassigned:
     """The columns that have no role yet."""
 
     def __init__(self, schema: types.StructType) -> None:

@@ -14,7 +14,7 @@ from shiftwatch.detectors import StateError
 from shiftwatch.detectors.internal import KEPT
 from shiftwatch.monitor.alert import FIELDS, Alert, ended_tick, ticks_of
 from shiftwatch.monitor.cluster.frames.packing import Part, unpack
-from shiftwatch.monitor.cluster.state import BucketState, Member
+from shiftwatch.monitor.cluster.state import BucketState, PackedStream
 from shiftwatch.monitor.order import saving
 from shiftwatch.monitor.order.advice import lateness_for
 from shiftwatch.monitor.order.stage import Order
@@ -107,7 +107,7 @@ class BucketRunner:
         for failure in outcome.failures:
             log.warning(f"{stream}: {failure}")
         if state is not None:
-            state.members[stream] = Member.of(saving.dump(order, pipeline))
+            state.members[stream] = PackedStream.of(saving.dump(order, pipeline))
         return outcome.alerts, rejected
 
     def _sift(

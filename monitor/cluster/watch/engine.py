@@ -28,7 +28,8 @@ from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.streams.engine import Engine
 from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
-from shiftwatch.monitor.store.writer import SavedStream, Store
+from shiftwatch.monitor.store.tables.streams import SavedStream
+from shiftwatch.monitor.store.writer import Store
 from shiftwatch.offline.internal.inputs import Integers
 
 if TYPE_CHECKING:
@@ -199,7 +200,7 @@ class SparkStream(LiveStream):
         return reply is not None
 
     def save(self) -> None:
-        self._store.apply_retention(self.id, self.observations)
+        self._store.streams.apply_retention(self.id, self.observations)
         self._saved_at, self._wants_saving = self.observations, False
 
     def _checker(self) -> Pipeline:
@@ -210,4 +211,6 @@ class SparkStream(LiveStream):
         return progress
 
     def _recent_ticks(self, count: int) -> Integers:
-        return self._store.ticks_since(self.id, self._width, max(self.observations - count, 0))
+        return self._store.streams.ticks_since(
+            self.id, self._width, max(self.observations - count, 0)
+        )

@@ -13,7 +13,7 @@ import pandas as pd
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.detectors import StateError
-from shiftwatch.monitor.cluster.state import BucketState, Member
+from shiftwatch.monitor.cluster.state import BucketState, PackedStream
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
@@ -73,7 +73,7 @@ def _reply(arrivals: list[Any], state: BucketState) -> Reply:
             times = np.frombuffer(row.times, "<i8")
             values = np.frombuffer(row.values, "<f8").reshape(len(times), -1)
             outcomes.append(pipeline.feed(times[known:].copy(), values[known:].copy()))
-        state.members[name] = Member.of(saving.dump(pipeline), origin)
+        state.members[name] = PackedStream.of(saving.dump(pipeline), origin)
         return Reply(first, Progress.of(pipeline, outcomes, describe=True))
     except StateError:
         raise

@@ -10,7 +10,8 @@ from shiftwatch.monitor.notify.secrets import Secrets
 from shiftwatch.monitor.service.logs import log
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.streams.rejected_share import RejectedShare
-from shiftwatch.monitor.store.writer import SavedSource, Store
+from shiftwatch.monitor.store.tables.sources import SavedSource
+from shiftwatch.monitor.store.writer import Store
 
 #: Beyond so many, only the 100th, the 1,000th and so on are logged.
 _REJECTIONS_LOGGED = 10
@@ -32,7 +33,9 @@ class SourceProblems:
 
     def reject(self, rejection: Rejection) -> None:
         reason, message = self._hide(rejection.reason), self._hide(rejection.message)
-        self._store.reject(self._watch.key, replace(rejection, reason=reason, message=message))
+        self._store.sources.reject(
+            self._watch.key, replace(rejection, reason=reason, message=message)
+        )
         before, self._rejected = self._rejected, self._rejected + rejection.count
         if before < _REJECTIONS_LOGGED or len(str(self._rejected)) > len(str(before)):
             log.warning(
@@ -54,14 +57,16 @@ class SourceProblems:
             counts[name] += rejection.count
             reasons[name] = self._hide(rejection.reason)
         if self._share.add(taken.total(), counts[None], reasons.get(None)):
-            self._store.set_rejected_share(self._watch.key, self._share.share, self._share.reason)
+            self._store.sources.set_rejected_share(
+                self._watch.key, self._share.share, self._share.reason
+            )
         for name, (stream, share) in streams.items():
             if share.add(taken[name], counts[name], reasons.get(name)):
-                self._store.set_rejected_share(stream, share.share, share.reason)
+                self._store.sources.set_rejected_share(stream, share.share, share.reason)
 
     def lose(self, gap: Gap, notifiers: tuple[str, ...]) -> None:
         gap = replace(gap, reason=self._hide(gap.reason))
-        self._store.add_gap(self._watch.key, self._watch.label, gap, notifiers)
+        self._store.sources.add_gap(self._watch.key, self._watch.label, gap, notifiers)
         log.warning(f"{self._watch.label} has lost data. {gap.reason}", extra=self._about)
 
     def set_error(self, error: Exception | None, *, is_last: bool) -> None:
@@ -70,7 +75,7 @@ class SourceProblems:
             return
         # A file that is missing may be in the middle of its rotation.
         is_lasting = isinstance(error, InputError) and not self._watch.is_path
-        self._store.set_source_problem(
+        self._store.sources.set_source_problem(
             self._watch.key, problem, may_pass=not (is_last or is_lasting)
         )
         self._problem, self._has_said_problem = problem, True

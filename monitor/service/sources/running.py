@@ -14,7 +14,9 @@ from shiftwatch.monitor.service.sources.poller import Poller, Report
 from shiftwatch.monitor.service.sources.watched_source import WatchedSource
 from shiftwatch.monitor.service.streams.engine import Engine
 from shiftwatch.monitor.service.streams.stream import LiveStream
-from shiftwatch.monitor.store.writer import SavedSource, SavedStream, Store
+from shiftwatch.monitor.store.tables.sources import SavedSource
+from shiftwatch.monitor.store.tables.streams import SavedStream
+from shiftwatch.monitor.store.writer import Store
 
 #: At a stop, this long goes to each of: snapshots, acknowledgements and notifications.
 GRACE_SECONDS = 3.0
@@ -73,7 +75,7 @@ class Sources:
         new = [watch for watch in watches if watch.key not in self._by_key]
         with self._store.transaction():
             saved = self._register(watches, new)
-            retired = self._store.retired_positions()
+            retired = self._store.sources.retired_positions()
         started = [self._make(watch, saved[watch.key], retired) for watch in new]
         self.follow_requests(unrestored=started)
         for source in started:
@@ -88,13 +90,13 @@ class Sources:
         names: dict[str, list[str]] = {}
         fresh: dict[str, list[SavedStream]] = {}
         with store.transaction():
-            requests = store.requests()
+            requests = store.streams.requests()
             for saved, key, request in requests:
                 names.setdefault(key, []).append(saved.name)
                 if request == "reset":
-                    fresh.setdefault(key, []).append(store.reset_stream(saved, key))
+                    fresh.setdefault(key, []).append(store.streams.reset_stream(saved, key))
                 else:
-                    store.remove_stream(saved.id, key)
+                    store.streams.remove_stream(saved.id, key)
             self._outbox.withdraw([saved.name for saved, _, _ in requests])
         for request, done in (("reset", "reset"), ("remove", "removed")):
             if own := [saved.name for saved, _, asked in requests if asked == request]:
@@ -135,13 +137,13 @@ class Sources:
             self._by_key.pop(source.watch.key).drop_streams()
 
     def _register(self, watches: Sequence[Watch], new: list[Watch]) -> dict[str, SavedSource]:
-        store, known, saved = self._store, self._store.registrations(), {}
-        for key in store.watch_only({watch.key for watch in watches}):
+        store, known, saved = self._store, self._store.sources.registrations(), {}
+        for key in store.sources.watch_only({watch.key for watch in watches}):
             log.info(f"{known[key].label} is no longer watched; its state is kept")
             self._outbox.withdraw(list(known[key].streams))
         for watch in new:
             resumes = watch.can_resume(known.get(watch.key))
-            saved[watch.key] = store.register(
+            saved[watch.key] = store.sources.register(
                 watch.key, watch.label, watch.fingerprint, keeps_state=resumes
             )
             if watch.key in known and not resumes:

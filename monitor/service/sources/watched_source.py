@@ -15,7 +15,9 @@ from shiftwatch.monitor.service.sources.poller import Poller, Report
 from shiftwatch.monitor.service.sources.problems import SourceProblems, describe
 from shiftwatch.monitor.service.streams.engine import Engine
 from shiftwatch.monitor.service.streams.stream import LiveStream
-from shiftwatch.monitor.store.writer import SavedSource, SavedStream, Store
+from shiftwatch.monitor.store.tables.sources import SavedSource
+from shiftwatch.monitor.store.tables.streams import SavedStream
+from shiftwatch.monitor.store.writer import Store
 
 #: Reading pauses while more observations than this wait to be judged, or than this many a stream.
 _LARGEST_BACKLOG, _BACKLOG_A_STREAM = 50_000, 1000
@@ -51,11 +53,11 @@ class WatchedSource:
     def restore(self) -> None:
         key, store = self.watch.key, self._store
         with store.transaction():
-            saved, beyond = store.streams_of(key, self._most_streams)
+            saved, beyond = store.streams.streams_of(key, self._most_streams)
             for name in beyond:
-                store.set_stream_problem(name, f"max_streams is {self._most_streams:,}")
+                store.streams.set_stream_problem(name, f"max_streams is {self._most_streams:,}")
             if beyond or len(saved) < self._most_streams:
-                store.set_full(key, self._most_streams if beyond else None)
+                store.sources.set_full(key, self._most_streams if beyond else None)
         self._forget(beyond)
         for stream in saved:
             self._start(stream)
@@ -97,7 +99,7 @@ class WatchedSource:
     def write(self, report: Report) -> None:
         delivery, problems = report.delivery, self._problems
         if delivery.position is not None:
-            self._store.move(self.watch.key, delivery.position, delivery.held)
+            self._store.sources.move(self.watch.key, delivery.position, delivery.held)
         for note in delivery.notes:
             problems.note(note)
         for rejection in (*delivery.rejections, *self._unrouted):
@@ -108,10 +110,10 @@ class WatchedSource:
         problems.weigh(self._taken, own, shares)
         for gap in delivery.gaps:
             watch = self.watch.for_stream(gap.stream) if gap.stream else self.watch
-            is_muted = gap.stream and self._store.is_muted(gap.stream)
+            is_muted = gap.stream and self._store.streams.is_muted(gap.stream)
             problems.lose(gap, () if is_muted else watch.notifiers)
         if self._is_over_limit:
-            self._store.set_full(self.watch.key, self._most_streams)
+            self._store.sources.set_full(self.watch.key, self._most_streams)
         problems.set_error(report.error, is_last=report.is_last)
         self._taken, self._unrouted, self._is_over_limit = Counter(), [], False
 
@@ -126,7 +128,7 @@ class WatchedSource:
         self.regulate()
         log.error(f"{name} cannot be watched: {describe(error)}", extra={"stream": name})
         with self._store.transaction():
-            self._store.set_stream_problem(name, self._secrets.hide(describe(error)))
+            self._store.streams.set_stream_problem(name, self._secrets.hide(describe(error)))
 
     def release(self, names: Collection[str]) -> None:
         """These have been reset or removed in the store."""
@@ -141,7 +143,7 @@ class WatchedSource:
                 self._start(saved)
         if self._room():
             with self._store.transaction():
-                self._store.set_full(self.watch.key, None)
+                self._store.sources.set_full(self.watch.key, None)
 
     def drop_streams(self) -> None:
         for name in list(self.streams):
@@ -170,7 +172,7 @@ class WatchedSource:
     def _admit(self, delivery: Delivery, is_watched: Callable[[str], bool]) -> None:
         for name in delivery.false_starts & self.streams.keys():
             with self._store.transaction():
-                self._store.remove_stream(self.streams[name].id, self.watch.key)
+                self._store.streams.remove_stream(self.streams[name].id, self.watch.key)
             self._drop(name)
         axes = {
             batch.stream: batch.axis
@@ -183,7 +185,7 @@ class WatchedSource:
         with self._store.transaction():
             for name in names:
                 axis, news_after = axes[name], None
-                if found := self._store.stream_named(name):
+                if found := self._store.streams.stream_named(name):
                     earlier, owner = found
                     if owner != key and is_watched(owner):
                         raise InputError(
@@ -191,11 +193,11 @@ class WatchedSource:
                             "has; give one of them a name in a config."
                         )
                     log.info(f"{name} starts again, from {self.watch.label}")
-                    self._store.remove_stream(earlier.id, owner)
+                    self._store.streams.remove_stream(earlier.id, owner)
                     if earlier.axis.ticks_per_second == axis.ticks_per_second:
                         news_after = earlier.last_tick
                 settings = self.watch.for_stream(name).settings
-                added.append(self._store.add_stream(key, name, axis, settings, news_after))
+                added.append(self._store.streams.add_stream(key, name, axis, settings, news_after))
         for saved in added:
             self._start(saved)
 

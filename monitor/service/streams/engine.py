@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.streams.stream import LiveStream
-from shiftwatch.monitor.store.writer import SavedStream
+from shiftwatch.monitor.store.tables.streams import SavedStream
 
 
 class Engine(ABC):

@@ -25,7 +25,8 @@ from shiftwatch.monitor.service.streams.engine import Engine
 from shiftwatch.monitor.service.streams.new_settings import adopt
 from shiftwatch.monitor.service.streams.stream import LiveStream, Progress
 from shiftwatch.monitor.store.database import StoreError
-from shiftwatch.monitor.store.writer import SavedStream, Store
+from shiftwatch.monitor.store.tables.streams import SavedStream
+from shiftwatch.monitor.store.writer import Store
 from shiftwatch.offline.internal.inputs import Integers
 
 _OBSERVATIONS_A_TURN = 4096
@@ -80,7 +81,7 @@ class LocalEngine(Engine):
 
 class LocalStream(LiveStream):
     def __init__(self, saved: SavedStream, watch: Watch, store: Store, submit: Submit) -> None:
-        if (snapshot := store.snapshot(saved.id)) is None:
+        if (snapshot := store.streams.snapshot(saved.id)) is None:
             settings = saved.settings if saved.judged else watch.settings
             pipeline = Pipeline(saved.name, saved.axis, settings, live=True, submit=submit)
         else:
@@ -136,8 +137,10 @@ class LocalStream(LiveStream):
         running = self.pipeline.recalibration.running
         if not self._outcomes and (running is None or running.done() or self._has_adopted):
             self._has_adopted = False
-            self._store.save_snapshot(self.id, self.observations, saving.dump(self.pipeline))
-            self._store.set_preparation(self.id, self.pipeline.describe())
+            self._store.streams.save_snapshot(
+                self.id, self.observations, saving.dump(self.pipeline)
+            )
+            self._store.streams.set_preparation(self.id, self.pipeline.describe())
             self._saved_at, self._wants_saving = self.observations, False
 
     def _checker(self) -> Pipeline:

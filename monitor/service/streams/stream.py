@@ -18,7 +18,8 @@ from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.streams import silence
 from shiftwatch.monitor.service.streams.rejected_share import RejectedShare
 from shiftwatch.monitor.service.streams.unfit_rows import refusals
-from shiftwatch.monitor.store.writer import SavedStream, Store
+from shiftwatch.monitor.store.tables.streams import SavedStream
+from shiftwatch.monitor.store.writer import Store
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 _OBSERVATIONS_A_SAVE = 2048
@@ -73,7 +74,7 @@ class LiveStream(ABC):
         self._store, self._width = store, 1 + len(watch.settings.regressors)
         #: The observations that wait are those from the index `observations` on.
         self.observations = self._saved_at = start
-        self._times, self._rows = store.logged_since(self.id, self._width, start)
+        self._times, self._rows = store.streams.logged_since(self.id, self._width, start)
         self._last_tick, self._judged = saved.last_tick, saved.judged
         self._next_look = 0.0
         self._unlogged: list[tuple[int, Integers, Floats]] = []
@@ -145,13 +146,13 @@ class LiveStream(ABC):
 
     def write_log(self) -> None:
         for first, times, rows in self._unlogged:
-            self._store.log(self.id, first, times, rows)
+            self._store.streams.log(self.id, first, times, rows)
         self._unlogged.clear()
         self._write_history()
 
     def _write_history(self) -> None:
         if self.history != self._history_stored:
-            self._store.set_history(self.id, self.history)
+            self._store.streams.set_history(self.id, self.history)
             self._history_stored = self.history
 
     def write_results(self) -> tuple[list[Alert], list[str], list[str]]:
@@ -162,7 +163,7 @@ class LiveStream(ABC):
         if self._settings_stored != self.watch.settings:
             self._write_adoption(self._judged)
         for outcome in progress.outcomes:
-            store.record(self.id, outcome)
+            store.streams.record(self.id, outcome)
             alerts += outcome.alerts
             failures += outcome.failures
             if outcome.newly_prepared and progress.state != "learning":
@@ -170,10 +171,10 @@ class LiveStream(ABC):
             # Recovery then need not repeat a bootstrap; one by the wall clock, it could not.
             self._wants_saving |= bool(outcome.calibrations or outcome.failures)
         if progress.preparation:
-            store.set_preparation(self.id, progress.preparation)
+            store.streams.set_preparation(self.id, progress.preparation)
         self._last_tick = tick = progress.last_tick
         self._judged = progress.observations
-        store.set_progress(
+        store.streams.set_progress(
             self.id,
             progress.observations,
             progress.state,
@@ -195,7 +196,7 @@ class LiveStream(ABC):
     def _write_adoption(self, observations: int) -> None:
         """What other settings find in observations that were judged long ago is no news."""
         self._settings_stored, self._wants_saving = self.watch.settings, True
-        self._store.set_settings(self.id, self.watch.settings)
+        self._store.streams.set_settings(self.id, self.watch.settings)
         self.history = max(self.history, observations - _STILL_NEWS)
         self._write_history()
 

@@ -103,7 +103,7 @@ class Watched:
 
 def _is_a_line(values: Floats) -> bool:
     """Differences start at the second observation, and leave the first as it was traced before."""
-    return np.count_nonzero(~np.isnan(values)) > 1
+    return bool(np.count_nonzero(~np.isnan(values)) > 1)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import pytest
 
 from shiftwatch.detectors import StateError
 from shiftwatch.monitor.cluster import state
-from shiftwatch.monitor.cluster.state import BucketState, Member
+from shiftwatch.monitor.cluster.state import BucketState, PackedStream
 
 TERMS = {"detect": ("mean",), "seed": 0}
-MEMBERS = {"é": Member.of(b"first", 3), "b": Member.of(b"second")}
+MEMBERS = {"é": PackedStream.of(b"first", 3), "b": PackedStream.of(b"second")}
 SAVED = state.dump(BucketState(TERMS, MEMBERS))
 AFTER_MAGIC = len(b"shiftwatch-bucket")
 
@@ -32,7 +32,9 @@ def test_state_that_cannot_be_used_is_refused(data, words):
 
 
 def test_a_full_bucket_takes_only_the_streams_that_it_has():
-    full = BucketState({}, {str(number): Member.of(b"") for number in range(state.MOST_STREAMS)})
+    full = BucketState(
+        {}, {str(number): PackedStream.of(b"") for number in range(state.MOST_STREAMS)}
+    )
     full.require_room("0")
     with pytest.raises(OverflowError, match="more buckets"):
         full.require_room("new")

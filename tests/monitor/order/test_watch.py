@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from service_crashes import shuffled, torment
+from service_crashes import run_with_kills, shuffled
 from service_rig import BROKERS, Redis, shifting
 
 from shiftwatch import monitor
@@ -27,7 +27,7 @@ def rows_of(alerts):
 @pytest.mark.parametrize("source", ["file", "redis"])
 def test_shuffled_ticks_give_the_alerts_of_sorted_ones_through_kills(source, workdir):
     with closing(BROKERS[source](workdir.folder)) as broker:
-        verdict = torment(workdir.launcher, broker, workdir.folder, kills=3, shuffle=True)
+        verdict = run_with_kills(workdir.launcher, broker, workdir.folder, kills=3, shuffle=True)
     assert verdict.expected
     assert verdict.is_exact
 

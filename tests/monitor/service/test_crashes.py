@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 from service_chaos import Trial
-from service_crashes import torment
+from service_crashes import run_with_kills
 from service_rig import BROKERS, Mqtt, Redis, shifting
 
 from shiftwatch import monitor
@@ -18,7 +18,7 @@ WATCH = "watch", "a.csv", "--state", "shiftwatch.db"
 )
 def test_kills_and_a_broker_restart_change_nothing(source, workdir):
     with closing(BROKERS[source](workdir.folder)) as broker:
-        verdict = torment(workdir.launcher, broker, workdir.folder, kills=5)
+        verdict = run_with_kills(workdir.launcher, broker, workdir.folder, kills=5)
     assert verdict.expected
     assert verdict.stored == verdict.expected
     assert (verdict.unseen, verdict.judged, verdict.rejected) == (set(), verdict.sent, 0)

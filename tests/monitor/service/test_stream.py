@@ -31,7 +31,7 @@ def test_a_stream_holds_its_observations_while_its_bootstrap_is_slow(tmp_path):
     with closing(Store(tmp_path / "s.db", Retention())) as store:
         with store.transaction():
             stream = LocalStream(
-                store.add_stream("k", "a", TimeAxis(), watch.settings), watch, store, submit
+                store.streams.add_stream("k", "a", TimeAxis(), watch.settings), watch, store, submit
             )
         stream.take(np.arange(390), np.random.default_rng(0).normal(size=390), 0, 0.0)
         work()

@@ -42,7 +42,7 @@ def ids(found):
 def test_alerts_are_filtered_paged_and_bounded(store):
     with store.transaction():
         for n in range(10):
-            store.save_alert(alert(n), [])
+            store.alerts.save_alert(alert(n), [])
     reader = StoreReader(store.path)
     assert ids(reader.alerts()) == "98765432"
     assert ids(reader.alerts(streams=["a"], limit=2, offset=1)) == "64"
@@ -53,10 +53,10 @@ def test_alerts_are_filtered_paged_and_bounded(store):
 def test_an_acknowledgement_outlasts_a_change_of_status(store):
     reader = StoreReader(store.path)
     with store.transaction():
-        store.save_alert(alert(1, status="provisional"), [])
+        store.alerts.save_alert(alert(1, status="provisional"), [])
     assert [Controls(store.path).acknowledge("New gauge", ids=[n]) for n in "21"] == [0, 1]
     with store.transaction():
-        store.save_alert(alert(1), [])
+        store.alerts.save_alert(alert(1), [])
     (stored,) = reader.alerts(acknowledged=True)
     assert (stored.alert, stored.note) == (alert(1), "New gauge")
 
@@ -66,7 +66,7 @@ def test_a_transaction_shows_whole_or_not_at_all(store):
 
     def fail_halfway():
         with store.transaction():
-            store.save_alert(alert(1), [])
+            store.alerts.save_alert(alert(1), [])
             assert reader.alerts() == []
             raise KeyboardInterrupt
 
@@ -78,21 +78,23 @@ def test_a_transaction_shows_whole_or_not_at_all(store):
 def test_tidying_changes_no_observation_that_it_keeps(store):
     values, done = np.random.default_rng(0).normal(size=5000), 0
     with store.transaction():
-        stream = store.add_stream("k", "a", SECONDS, Settings.parse()).id
+        stream = store.streams.add_stream("k", "a", SECONDS, Settings.parse()).id
         for size in [1, 2, 1500, *[7] * 300, 1397]:
-            store.log(stream, done, np.arange(done, done + size), values[done : done + size])
+            store.streams.log(
+                stream, done, np.arange(done, done + size), values[done : done + size]
+            )
             done += size
-            store.save_snapshot(stream, done, b"")
-            times, rows = store.logged_since(stream, 1, max(done - 100, 0))
+            store.streams.save_snapshot(stream, done, b"")
+            times, rows = store.streams.logged_since(stream, 1, max(done - 100, 0))
             assert rows[:, 0].tolist() == values[times].tolist() == values[:done][-100:].tolist()
 
 
 def test_health_tells_a_stall_from_a_stop(store, monkeypatch):
     reader, now = StoreReader(store.path), time.time()
     with store.transaction():
-        store.register("k", "a.csv", "", keeps_state=False)
+        store.sources.register("k", "a.csv", "", keeps_state=False)
         store.beat()
-        store.set_source_problem("k", "it is gone")
+        store.sources.set_source_problem("k", "it is gone")
     assert "it is gone" in reader.health().stalled
     monkeypatch.setattr(time, "time", lambda: now + 1000)
     assert "no sign of life" in reader.health().stalled
@@ -149,11 +151,11 @@ def test_traces_keep_their_own_detectors_and_baseline(store):
 
     traces = [trace(0, ["mean"], np.nan), trace(10, ["stuck"], 5), trace(20, ["stuck"], 6)]
     with store.transaction():
-        stream = store.add_stream("k", "a", SECONDS, Settings.parse()).id
-        store.log(stream, 0, np.arange(30), np.zeros(30))
-        store.record(stream, Outcome(traces=traces))
-        store.set_progress(stream, 30, "steady", 29, 0, None, np.zeros(1))
-        store.apply_retention(stream, 30)
+        stream = store.streams.add_stream("k", "a", SECONDS, Settings.parse()).id
+        store.streams.log(stream, 0, np.arange(30), np.zeros(30))
+        store.streams.record(stream, Outcome(traces=traces))
+        store.streams.set_progress(stream, 30, "steady", 29, 0, None, np.zeros(1))
+        store.streams.apply_retention(stream, 30)
     series = StoreReader(store.path).series("a")
     np.testing.assert_equal(series.expected[::10], [np.nan, 5, 6])
     np.testing.assert_equal(

@@ -5,8 +5,8 @@ import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
-from shiftwatch.monitor.cli.console import printable, write_for_programs
 from shiftwatch.monitor.cli.options import OutputFormat
+from shiftwatch.monitor.cli.printing.console import printable, write_for_programs
 from shiftwatch.monitor.formats import csv_cell, json_value
 
 

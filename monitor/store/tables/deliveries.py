@@ -1,10 +1,11 @@
-"""The tables through which notifications pass. Call these inside the store's transaction."""
+"""The tables through which notifications pass."""
 
 import json
-import sqlite3
 import time
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
+
+from shiftwatch.monitor.store.tables.table import Table
 
 Event = dict[str, Any]
 #: A closed incident is remembered so that a late update does not open it again.
@@ -18,10 +19,7 @@ class Incident(NamedTuple):
     event: Event | None
 
 
-class Deliveries:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
-
+class Deliveries(Table):
     def register(self, names: Collection[str]) -> dict[str, int]:
         """Returns the number of unsent notifications of each notifier that is not among these."""
         self._run("UPDATE notifiers SET in_use = 0")
@@ -130,6 +128,3 @@ class Deliveries:
         ).rowcount
         self._run("UPDATE notifiers SET dropped = dropped + ? WHERE name = ?", dropped, notifier)
         return dropped
-
-    def _run(self, statement: str, *values: Any) -> sqlite3.Cursor:
-        return self._db.execute(statement, values)
