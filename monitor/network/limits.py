@@ -8,7 +8,6 @@ from shiftwatch.detectors.internal import levels_for
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.peers import FEWEST_VALUES, lag_one, mean_of, without_outliers
 from shiftwatch.monitor.network.scan import (
-    MEAN_CLIP,
     RING,
     WINDOWS,
     Flags,
@@ -59,6 +58,7 @@ class RunLengths(NamedTuple):
 def learn_limits(
     residuals: Floats,
     moves: Floats,
+    waves: Floats,
     lengths: RunLengths,
     references: References,
     state: State,
@@ -67,9 +67,10 @@ def learn_limits(
     """With the clipped surprises of the history. It sets the variances in `state`.
 
     `residuals` have a mean of zero in each regime, and are NaN where they are not ordinary.
+    `waves` are the terms of the seasons, without the constant.
     """
     counts = np.isfinite(residuals).sum(axis=0)
-    peers, waves = np.count_nonzero(references.weights, axis=1), len(references.bias.T) - 1
+    peers = np.count_nonzero(references.weights, axis=1)
     is_known = counts >= FEWEST_VALUES
     memory = _memory(without_outliers(residuals), counts, is_known)
     errors = residuals.copy()
@@ -88,7 +89,7 @@ def learn_limits(
     shock = _rare_size(np.abs(surprises), lengths.shock, is_known) * unseen
     rises = np.log(np.where(np.isfinite(errors), present / usual + 1e-9, np.nan))
     variance = np.maximum(np.exp(_rare_level(rises, lengths.variance)[1]), _LEAST_RISE)
-    surprises = np.clip(surprises, -MEAN_CLIP, MEAN_CLIP)
+    scan.temper(surprises)
 
     levels = np.empty(scan.CALM + 1)
     levels[[scan.OWN, scan.AVERAGE]] = _score_level(lengths.mean), _score_level(lengths.average)
@@ -141,11 +142,12 @@ def _misfit(errors: Floats, variances: Floats) -> float:
     return float(np.nansum(np.log(variances) + 9 * np.log1p(errors[latest] ** 2 / (6 * variances))))
 
 
-def _inflation(surprises: Floats, is_known: Flags, waves: int) -> Floats:
+def _inflation(surprises: Floats, is_known: Flags, waves: Floats) -> Floats:
     is_seen = np.isfinite(surprises)
     sums = np.cumsum(np.where(is_seen, surprises - mean_of(surprises), 0.0), axis=0)
     counts, n = np.cumsum(is_seen, axis=0), np.maximum(is_seen.sum(axis=0), 1)
     found, last = np.empty((len(WINDOWS), len(n))), np.ones(len(n))
+    wave_sums = np.cumsum(waves, axis=0)
     for w, window in enumerate(WINDOWS):
         if 4 * window <= len(sums):
             stride = window // 4
@@ -159,7 +161,9 @@ def _inflation(surprises: Floats, is_known: Flags, waves: int) -> Floats:
             error = prior * np.sqrt(4 * window / (3 * n))
             last = np.maximum(prior + trust * np.maximum(own - prior - error, 0), 1.0)
         # Fitted waves take slow noise out of the history, and put their own error into new rows.
-        found[w] = np.where(2 * window <= n, last * (1 + window * waves / n / 2), np.inf)
+        # A window that spans a whole wave feels neither.
+        felt = mean_of((wave_sums[window:] - wave_sums[:-window]) ** 2).sum() / window
+        found[w] = np.where(2 * window <= n, last * (1 + felt / n), np.inf)
     return found
 
 

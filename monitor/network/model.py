@@ -73,7 +73,9 @@ class Model:
         moves = anomalies if form.takes_steps else np.diff(anomalies, axis=0)
         state.anomaly[:], state.residual[:] = anomalies[-1], np.nan_to_num(residuals[-1])
         residuals[is_tried] = np.nan
-        limits, surprises = learn_limits(residuals, moves, lengths, references, state, rng)
+        limits, surprises = learn_limits(
+            residuals, moves, terms[:, 1:], lengths, references, state, rng
+        )
         restart_sums(state, surprises, starts, history.end)
         return cls(
             form, references, limits._replace(takes_steps=form.takes_steps), state, starts, steps

@@ -18,7 +18,9 @@ RING = 257
 #: Memories, in rows: of a stream's present and usual variance, and of a storm's.
 FAST, SLOW, STORMY = 20.0, 250.0, 5.0
 #: Surprises count for at most so many deviations in a variance, and in a mean.
-CLIP, MEAN_CLIP = 4.0, 2.5
+CLIP, _MEAN_CLIP = 4.0, 2.5
+#: A row's spread is weighed against the usual one, as if that came from so many more streams.
+_PRIOR_STREAMS = 6.0
 #: With less than this share of its peers' weight present, a stream has no reference.
 _LEAST_PRESENT = 0.2
 #: Absent streams may be each other's peers, so they are filled in so many times over.
@@ -222,7 +224,7 @@ def _dot(coefficients: Floats, terms: Floats) -> float:
 @kernel
 def _standardise(limits: Limits, state: State, residual: Floats, unsure: Floats, row: int) -> None:
     now, before = row % RING, (row - 1) % RING
-    fast, slow = state.variances[0], state.variances[1]
+    fast, slow, terms = state.variances[0], state.variances[1], np.empty((1, len(residual)))
     for i in range(len(residual)):
         error = residual[i] - limits.memory[i] * state.residual[i]
         variance = limits.clustering * fast[i] + (1 - limits.clustering) * slow[i]
@@ -233,9 +235,29 @@ def _standardise(limits: Limits, state: State, residual: Floats, unsure: Floats,
             fast[i] += (square - fast[i]) / FAST
             slow[i] += (min(square, CLIP**2 * slow[i]) - slow[i]) / SLOW
         state.residual[i] = residual[i] if is_seen else limits.memory[i] * state.residual[i]
-        state.surprise[i] = surprise
-        state.sums[now, i] = state.sums[before, i] + min(max(surprise, -MEAN_CLIP), MEAN_CLIP)
+        state.surprise[i], terms[0, i] = surprise, surprise if is_seen else np.nan
+    temper(terms)
+    for i in range(len(residual)):
+        is_seen = np.isfinite(terms[0, i])
+        state.sums[now, i] = state.sums[before, i] + (terms[0, i] if is_seen else 0.0)
         state.counts[now, i] = state.counts[before, i] + is_seen
+
+
+@kernel
+def temper(surprises: Floats) -> None:
+    """Make rows of surprises fit to be summed: clip them, and scale each row by its own spread.
+
+    Some weather, or a turbulent market, unsettles all the residuals at once.
+    """
+    for row in surprises:
+        total, count = _PRIOR_STREAMS, _PRIOR_STREAMS
+        for i in range(1, len(row)):
+            if np.isfinite(row[i]):
+                total, count = total + min(row[i] ** 2, CLIP**2), count + 1
+        for i in range(len(row)):
+            if np.isfinite(row[i]):
+                scale = np.sqrt((count - 1) / (total - min(row[i] ** 2, CLIP**2))) if i else 1.0
+                row[i] = min(max(row[i] * scale, -_MEAN_CLIP), _MEAN_CLIP)
 
 
 @kernel
