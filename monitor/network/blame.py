@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shiftwatch.monitor.network.columns import level_of, mean_of
 from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.model import Model
-from shiftwatch.monitor.network.peers import mean_of
 
 _LARGEST_NEIGHBOURHOOD, _REFERENCE_ROWS = 24, 1024
 #: The noise's covariance is that of means over so many rows, at most.
@@ -25,15 +25,15 @@ def likeliest(model: Model, history: History, column: int, began: int) -> Suspec
 
     A step in a stream shows in its own residuals and, reversed, in those of all who use it.
     """
-    suspects = [c for c in [column, *model.peers_of(column)] if not model.state.is_left_out[c]]
-    suspects = [c for c in suspects if c == column or model.has_peers[c]] or [column]
+    is_in_use = ~model.state.is_left_out
+    suspects = [column, *(c for c in model.peers_of(column) if is_in_use[c] and model.has_peers[c])]
     users = (int(user) for suspect in suspects for user in model.users_of(suspect))
     around = [c for c in dict.fromkeys([*suspects, *users]) if model.state.on_trial[c] < 0]
     around = around[:_LARGEST_NEIGHBOURHOOD]
     references = model.references
     scale = np.where(references.spread[around] > 0, references.spread[around], 1.0)
     before = history.residuals[history.span(began - _REFERENCE_ROWS, began), around] / scale
-    shift = mean_of(history.residuals[history.span(began), around] / scale - mean_of(before))
+    shift = level_of(history.residuals[history.span(began), around] / scale - level_of(before))
 
     length = max(min(history.end - began, _LONGEST_MEAN, len(before) // 32), 1)
     sums = np.cumsum(np.clip(np.nan_to_num(before - mean_of(before)), -4, 4), axis=0)
@@ -42,7 +42,7 @@ def likeliest(model: Model, history: History, column: int, began: int) -> Suspec
     ridge = 0.05 + len(around) * length / max(len(means), 1)
     covariance += np.diag(ridge * covariance.diagonal() + 1e-6)
 
-    used = references.peers[around][:, :, None] == suspects
+    used = (references.peers[around][:, :, None] == suspects) & is_in_use[suspects]
     marks = np.equal.outer(around, suspects) - (used * references.weights[around][..., None]).sum(1)
     marks /= scale[:, None]
     solved = np.linalg.solve(covariance, marks)

@@ -6,7 +6,8 @@ import numpy as np
 
 from shiftwatch.detectors.internal import levels_for
 from shiftwatch.monitor.network import scan
-from shiftwatch.monitor.network.peers import FEWEST_VALUES, lag_one, mean_of, without_outliers
+from shiftwatch.monitor.network.columns import lag_one, mean_of, quantiles_of, without_outliers
+from shiftwatch.monitor.network.peers import FEWEST_VALUES
 from shiftwatch.monitor.network.scan import (
     RING,
     WINDOWS,
@@ -51,8 +52,8 @@ class RunLengths(NamedTuple):
 
     @classmethod
     def of_network(cls, arl: float, streams: int, *, of_moves: bool) -> "RunLengths":
-        own = (streams * arl / (0.4 * share) for share in _OWN_SHARES[of_moves])
-        return cls(*own, *(arl / share for share in (0.15, 0.35, 0.15, 0.05)))
+        own = (streams * arl / (0.25 * share) for share in _OWN_SHARES[of_moves])
+        return cls(*own, *(arl / share for share in (0.1, 0.5, 0.1, 0.05)))
 
 
 def learn_limits(
@@ -96,6 +97,8 @@ def learn_limits(
     # Each fitted weight took out slow noise that new rows will have, the more if it is persistent.
     fitted = (1 + peers) * (1 + np.maximum(memory, 0)) / (1 - memory) / np.maximum(counts, 1)
     inflation = _inflation(surprises, is_known, waves) * (1 + np.minimum(fitted, 1)) ** 2
+    # A present variance is a noisy estimate, and its error lasts through a window.
+    inflation *= 1 + 4 * clustering**2 / scan.FAST
     slow = inflation[:, 1:] if peers.any() else None
     levels[[scan.FEW, scan.MANY]] = _pool_levels(
         surprises[:, 1:], slow, (lengths.few, lengths.many), rng
@@ -181,7 +184,7 @@ def _pool_levels(
     levels = []
     for pool, arl in zip(scan.pool_history(scaled, signs, plain), arls, strict=True):
         found = levels_for(1 + pool, _REPLICATE_ROWS / arl, _REST, 1.0)
-        levels.append(max(found.threshold - 1 if found else np.inf, 1.6 * scan.FEW_UP_TO))
+        levels.append(max(found.threshold - 1 if found else np.inf, 1.5 * scan.FEW_UP_TO))
     if inflation is not None:
         pools = scan.pool_history(scaled, np.ones(len(scaled)), np.ascontiguousarray(inflation))
         own = (_rare_level(pool[:, None], arl)[1][0] for pool, arl in zip(pools, arls, strict=True))
@@ -189,15 +192,9 @@ def _pool_levels(
     return levels
 
 
-def _quantiles(rows: Floats, *shares: float) -> list[Floats]:
-    ordered, counts = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0)
-    places = (np.maximum(counts - 1, 0) * np.array(shares)[:, None]).round().astype(np.int64)
-    return list(np.nan_to_num(np.take_along_axis(ordered, places, axis=0)))
-
-
 def _rare_size(sizes: Floats, arl: float, is_known: Flags) -> Floats:
     """By a Pareto tail, whose start and index are drawn towards the network's."""
-    [start] = _quantiles(sizes, 1 - _TAIL)
+    [start] = quantiles_of(sizes, 1 - _TAIL)
     if not (is_known := is_known & (start > 0)).any():
         return np.full(len(start), np.inf)
     excess = np.log(np.where(sizes > start, sizes, np.nan) / np.where(is_known, start, 1.0))
@@ -213,7 +210,7 @@ def _rare_level(rows: Floats, arl: float) -> tuple[Floats, Floats]:
 
     Its 98th percentile is passed about once in 300 rows.
     """
-    median, high = _quantiles(rows, 0.5, 0.98)
+    median, high = quantiles_of(rows, 0.5, 0.98)
     reach = np.maximum(high - median, np.median(high - median))
     reach *= 1 + 100 / len(rows)  # a short history has not seen its own extremes
     return median, median + reach * (1 + np.log(max(arl / 300, 1)) / 4)

@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from shiftwatch.monitor.network import scan
+from shiftwatch.monitor.network.columns import level_of
 from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.limits import RunLengths, learn_limits, restart_sums
-from shiftwatch.monitor.network.peers import Form, fit_seasons, learn_references, mean_of
+from shiftwatch.monitor.network.peers import Form, fit_seasons, learn_references
 from shiftwatch.monitor.network.scan import RING, Flags, Limits, References, State
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
@@ -99,12 +100,12 @@ class Model:
         """Let the scans of these columns pass over the rows from `began` up to `end`."""
         rows = np.arange(max(began - 1, end - RING), end) % RING
         for ring in (self.state.sums, self.state.counts):
-            ring[np.ix_(rows, columns)] = ring[rows[0], columns]
+            ring[rows[:, None], columns] = ring[rows[0], columns]
 
     def correct(self, history: History, columns: list[int], began: int, *, is_fault: bool) -> None:
         """Take the level of these columns since `began` for their ordinary one."""
         later = history.residuals[history.span(began)]
-        sizes = mean_of(later[:, columns])
+        sizes = level_of(later[:, columns])
         later[:, columns] -= sizes
         (self.references.season if is_fault else self.references.bias)[columns, 0] += sizes
         self.steps += [
@@ -126,7 +127,7 @@ def _measured_again(steps: list[Step], history: History, state: State) -> list[S
         dates = sorted(began for own, began in found if own == column)
         end = state.on_trial[column] if state.on_trial[column] > dates[-1] else history.end
         regimes = (history.span(*pair) for pair in pairwise([history.first, *dates, int(end)]))
-        means = [mean_of(history.residuals[rows, column : column + 1])[0] for rows in regimes]
+        means = [level_of(history.residuals[rows, column : column + 1])[0] for rows in regimes]
         for began, gap in zip(dates, np.diff(means).tolist(), strict=True):
             found[column, began].size += gap
     return list(found.values())

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shiftwatch.monitor.network.columns import centred, mean_of, without_outliers
 from shiftwatch.monitor.network.scan import References, compare_all
 from shiftwatch.offline.internal.compiled import kernel
 from shiftwatch.offline.internal.inputs import Floats, Integers
@@ -19,7 +20,6 @@ _MATERIAL = 0.01
 _USEFUL = 0.2
 #: Under a unit root, n (1 - autocorrelation) passes this one time in twenty.
 _RETURNS_FROM = 14.0
-_OUTLIER = 5.0
 
 
 class Form(NamedTuple):
@@ -116,27 +116,6 @@ def fit_seasons(terms: Floats, rows: Floats) -> Floats:
         season *= np.clip(1 - width * noise / (explained + 1e-300), 0, 1)[:, None]
     season[:, 0] += mean
     return season
-
-
-def mean_of(rows: Floats) -> Floats:
-    """Of each column's values; 0 if it has none."""
-    is_seen = np.isfinite(rows)
-    return np.asarray(np.sum(rows, axis=0, where=is_seen) / np.maximum(is_seen.sum(axis=0), 1))
-
-
-def centred(rows: Floats) -> Floats:
-    return rows - mean_of(rows)
-
-
-def without_outliers(rows: Floats) -> Floats:
-    """Columns with a mean of about zero, pulled in to a few deviations."""
-    limit = _OUTLIER * np.sqrt(np.pi / 2) * mean_of(np.abs(rows))
-    return np.asarray(np.clip(rows, -limit, limit))
-
-
-def lag_one(rows: Floats) -> Floats:
-    """The first autocorrelation of columns with a mean of zero."""
-    return np.asarray(mean_of(rows[1:] * rows[:-1]) / (mean_of(rows**2) + 1e-300))
 
 
 def _returning(levels: Floats) -> Floats:

@@ -28,7 +28,7 @@ _SWEEPS = 4
 _SHORTEST_REFERENCE = 16
 #: A stream adds to the pool of few changes what its squared z-score has over the first of these,
 #: up to the second; and to the pool of many all of it, up to the third. So none alarms alone.
-_FEW_FROM, FEW_UP_TO, _MANY_UP_TO = 5.0, 10.0, 9.0
+_FEW_FROM, FEW_UP_TO, MANY_UP_TO = 5.0, 13.0, 9.0
 CALM_ROWS = 10
 
 #: The places in `Limits.levels`, and in `State.evidence`.
@@ -183,7 +183,7 @@ def _compare(
             unsure[i] += (weight * references.spread[j]) ** 2
             for m in range(references.peers.shape[1] * (not is_absent[i])):
                 own += weight * references.weights[j, m] * (references.peers[j, m] == i)
-        # This share of its reference is the stream itself, through the peers that it helped to fill.
+        # So much of its reference is the stream itself, through the peers that it helped to fill.
         own = max(own, 0.0)
         is_known = present >= _LEAST_PRESENT * whole and own <= 1 - _LEAST_PRESENT
         gap = anomaly[i] - _expected(references, filled, terms, i)
@@ -304,7 +304,7 @@ def _pool(references: References, state: State, row: int) -> None:
 
 @part
 def _added(few: float, many: float, square: float) -> tuple[float, float]:
-    return few + min(max(square - _FEW_FROM, 0.0), FEW_UP_TO), many + min(square, _MANY_UP_TO)
+    return few + min(max(square - _FEW_FROM, 0.0), FEW_UP_TO), many + min(square, MANY_UP_TO)
 
 
 @kernel

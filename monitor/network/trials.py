@@ -9,11 +9,20 @@ from scipy.special import ndtr
 from shiftwatch.detectors.internal import date_shift
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.blame import likeliest
+from shiftwatch.monitor.network.columns import lag_one, level_of, mean_of, without_outliers
 from shiftwatch.monitor.network.events import Event, Kind
 from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.model import Model
-from shiftwatch.monitor.network.peers import lag_one, mean_of
-from shiftwatch.monitor.network.scan import AVERAGE, CALM, FEW, MANY, STORM, WINDOWS
+from shiftwatch.monitor.network.scan import (
+    AVERAGE,
+    CALM,
+    FEW,
+    MANY,
+    MANY_UP_TO,
+    OWN,
+    STORM,
+    WINDOWS,
+)
 from shiftwatch.offline.internal.inputs import Floats, Integers
 from shiftwatch.offline.internal.statistics import fit_sieve, rise_pvalue
 
@@ -141,6 +150,8 @@ class Trials:
             is_clear = lead * evidence > _CLEAR_LEAD
             if not is_clear and evidence < _OVERDUE * model.limits.levels[scan.OWN]:
                 return []  # the scan will alarm again, with more to go on
+        if settled := self.open_in(column, "mean"):
+            self._close(settled)  # its remaining looks would measure this step too
         earlier = self.open_in(column, "shock", "variance")
         event = self._open("mean", column, dates)
         event.weights, event.after = [sign], self._offset(event, column)
@@ -153,8 +164,8 @@ class Trials:
             return [column]
         if model.form.takes_steps:
             event.is_silent |= bool(earlier or self.storm)
-        elif earlier and earlier.status == "provisional" and not event.is_silent:
-            self._close(earlier)  # it was the start of this step, and its alert becomes this one's
+        elif earlier and _was_the_start(earlier, dates[1]) and not event.is_silent:
+            self._close(earlier)  # its alert becomes this one's
             event.ticks[0], event.indexes[0] = earlier.ticks[0], earlier.indexes[0]
         state.on_trial[column], state.is_left_out[column] = event.began, True
         users = [0, *model.users_of(column).tolist()]
@@ -196,7 +207,7 @@ class Trials:
     def _open_common(self, is_over: scan.Flags) -> None:
         state = self.model.state
         place = next(each for each in (FEW, MANY, AVERAGE) if is_over[each])
-        if place == AVERAGE and self._is_one_streams_doing():
+        if self._is_one_streams_doing(place):
             return
         state.is_armed[[AVERAGE] if place == AVERAGE else _OF_THE_MEAN] = False
         if event := self.open_in(0, "mean"):
@@ -221,9 +232,13 @@ class Trials:
         state.on_trial[0] = event.began
         self._find_members(event)
 
-    def _is_one_streams_doing(self) -> bool:
-        """Whether the average's alarm would fade without the stream that adds the most to it."""
-        age = int(self.model.state.ages[AVERAGE])
+    def _is_one_streams_doing(self, place: int) -> bool:
+        """Whether a common alarm would fade without one stream that stands out from the rest."""
+        state, levels = self.model.state, self.model.limits.levels
+        if place != AVERAGE:
+            has_one = np.count_nonzero(np.abs(state.scores[:, 1:]).max(axis=0) > levels[OWN]) == 1
+            return place == MANY and has_one and state.evidence[MANY] - MANY_UP_TO < levels[MANY]
+        age = int(state.ages[AVERAGE])
         rows = self._anomalies(self.history.end - _LONGEST_REFERENCE)
         rows *= self.model.references.precision
         offsets = _shifts(rows[:-age], rows[-age:])[0]
@@ -367,7 +382,7 @@ class Trials:
 
     def _offset(self, event: Event, column: int) -> float:
         before, after = self._sides(event, column)
-        return float((mean_of(after) - mean_of(before))[0])
+        return float((level_of(after) - level_of(before))[0])
 
     def _measure_spread(self, event: Event) -> None:
         sides = self._sides(event, event.column)
@@ -381,6 +396,11 @@ class Trials:
         return np.where(model.references.precision > 0, values, np.nan)
 
 
+def _was_the_start(disturbance: Event, earliest: int) -> bool:
+    """Whether a step that began no earlier than this row can have raised a shock or a variance."""
+    return disturbance.status == "provisional" and earliest <= disturbance.row
+
+
 def _rise(before: Floats, after: Floats) -> float:
     if min(len(before), len(after)) < _SHORTEST_SIDE:
         return 0.5
@@ -390,7 +410,8 @@ def _rise(before: Floats, after: Floats) -> float:
 
 def _shifts(before: Floats, after: Floats) -> tuple[Floats, Floats]:
     """Each column's change in mean, and its z-score under a first-order autoregression."""
-    offsets, noise = mean_of(after) - mean_of(before), before - mean_of(before)
+    level = level_of(before)
+    offsets, noise = level_of(after) - level, without_outliers(before - level)
     old, new = (np.isfinite(side).sum(axis=0) for side in (before, after))
     memory = np.clip(lag_one(noise), 0, 0.95)
     variance = mean_of(noise**2) * np.minimum((1 + memory) / (1 - memory), np.maximum(new, 1))
