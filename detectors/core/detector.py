@@ -74,7 +74,7 @@ class Detector(base.DriftAndWarningDetector):
     #: A stationary bootstrap misses some causes of false alarms, so it may lower the table's
     #: threshold only this far.
     _SMALLEST_FACTOR: ClassVar[float] = 0.9
-    #: Whether it begins again when the series' moves collapse: see `kernels.collapse`.
+    #: Whether it begins again when the series' moves are on a new scale: see `kernels.collapse`.
     _STARTS_AFRESH: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -375,7 +375,10 @@ class Detector(base.DriftAndWarningDetector):
             head, values = self._memory.head, self._standardised(first)[:, 0]
             moves = np.abs(np.diff(values))
             head["starts_afresh"] = 1
-            head["collapse"] = median(moves[moves > 0]) if moves.any() else 0, values[-1], 0, 0
+            head["collapse"]["median"] = median(moves[moves > 0]) if moves.any() else 0
+            head["collapse"]["last"] = values[-1]
+            for count in "lead", "large", "earlier", "risen":
+                head["collapse"][count] = 0
 
     def _start_afresh(self, lasting: Collection[str] = ()) -> None:
         """Become as a new detector after the latest rows, but for these fields of its own."""

@@ -1,4 +1,4 @@
-"""Noticing that a series' moves have become a small fraction of what they were.
+"""Noticing that the size of a series' moves has changed by an order of magnitude or more.
 
 Every running variance takes many of its memories to follow a fall by orders of magnitude, and a
 detector is deaf meanwhile. A median of the moves shows such a fall at once, whatever its size.
@@ -14,13 +14,15 @@ _LEAD = 24
 #: The median follows a rise quickly once so many moves in a row are so many times as large.
 _RISING, _LARGE = 4, 4.0
 _GAIN = 1 + 1 / 128
+#: A rise by this factor is no storm once it has lasted so many moves.
+_RISEN, _LASTING = 8.0, 110
 
-COLLAPSE = record(median=FLOAT, last=FLOAT, lead=FLOAT, large=FLOAT)
+COLLAPSE = record(median=FLOAT, last=FLOAT, lead=FLOAT, large=FLOAT, earlier=FLOAT, risen=FLOAT)
 
 
 @part
 def step(state: Record, value: float) -> bool:
-    """Take a value, and say whether the moves have collapsed. A repeat is no move."""
+    """Take a value, and say whether the moves are on a new scale. A repeat is no move."""
     move, state.last = abs(value - state.last), value
     if move > 0:
         median = state.median if state.median else move
@@ -28,4 +30,7 @@ def step(state: Record, value: float) -> bool:
         state.large = state.large + 1 if move > _LARGE * median else 0.0
         gain = _GAIN if move > median else 1 / _GAIN
         state.median = median * (_LARGE / 2 if state.large >= _RISING else gain)
-    return bool(state.lead >= _LEAD)
+        state.risen = state.risen + 1 if state.median > _RISEN * state.earlier > 0 else 0.0
+        if not state.risen:
+            state.earlier += (state.median - state.earlier) / (64 if state.earlier else 1)
+    return bool(state.lead >= _LEAD or state.risen >= _LASTING)

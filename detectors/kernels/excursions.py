@@ -21,6 +21,8 @@ WIDTHS, MEMORY = np.array([1.6, 6.0, 20.0]), 2500.0
 STORM_WIDTH = 5
 #: Energies, in ordinary variances, under which an episode is quiet; and how long it must be so.
 QUIET, CLOSING = np.array([1.0, 1.4]), np.array([3, 10])
+#: Smaller energies are no episode, however seldom the series has peaks of any size.
+LEAST = np.array([4.0, 2.0])
 #: The rarity of a storm that keeps an episode in the level going.
 STORMY = 6.0
 #: What has lasted this long is the new ordinary.
@@ -115,7 +117,9 @@ def _level_energy(state: Record, value: float) -> float:
 
 @part
 def _judge(state: Record, own_tail: Record, kind: int, energy: float) -> None:
-    state.rarities[kind] = tail.rarity(own_tail, energy) - state.costs[kind]
+    state.rarities[kind] = (
+        tail.rarity(own_tail, energy) * (energy > LEAST[kind]) - state.costs[kind]
+    )
     peak = state.peaks[kind]
     if peak > 0 and energy < FALL * peak:
         tail.count(own_tail, peak)

@@ -19,7 +19,7 @@ RECORD = "record"
 #: deserves little. The shares add up to more than 1, since one event often trips several,
 #: and records use only half of theirs.
 _SHARES = {
-    "steady": {"mean": 0.42, "variance": 0.13, "shock": 0.33, "episode": 0.45},
+    "steady": {"mean": 0.3, "variance": 0.13, "shock": 0.33, "episode": 0.38},
     "seasonal": {"mean": 0.4, "variance": 0.04, "shock": 0.1, "episode": 0.5, RECORD: 0.35},
     "averages": {"mean": 0.5, "variance": 0.04, "shock": 0.08, "episode": 0.8},
     "trending averages": {"trend": 0.5, "variance": 0.04, "shock": 0.08, "episode": 0.8},
@@ -30,8 +30,8 @@ _SHARES = {
     "skewed": {"variance": 0.03, "shock": 0.5, "episode": 0.1, LEVEL_EPISODE: 0.25, RECORD: 0.3},
     "intermittent": {"mean": 0.3, "variance": 0.75, "shock": 0.25, "episode": 0.22},
     "spells": {"shock": 0.3, "episode": 0.7},
-    "return": {"mean": 0.08, "variance": 0.15, "shock": 0.55, "episode": 0.55},
-    "price": {"mean": 0.03, "variance": 0.15, "shock": 0.55, "episode": 0.6},
+    "return": {"mean": 0.08, "variance": 0.15, "shock": 0.5, "episode": 0.47},
+    "price": {"mean": 0.03, "variance": 0.15, "shock": 0.5, "episode": 0.5},
 }
 #: Of `Episode`'s share. In levels the news is mostly how far they go, and in moves their size.
 _STORMS = dict.fromkeys(("wandering", "drifting", "bounded", "skewed", "return", "price"), 0.75)

@@ -26,7 +26,9 @@ def assert_ratio(make, draw, at_most, *, streams, arl=2000, at_least=0.0):
     rng = np.random.default_rng(0)
     alarms = sum(len(make().update_many(*draw(rng, 10_000))) for _ in range(streams))
     n = streams * 10_000
-    assert binom.ppf(LEVEL, n, at_least / arl) <= alarms <= binom.isf(LEVEL, n, at_most / arl)
+    most = binom.isf(LEVEL, n, at_most / arl)
+    assert most <= 1.35 * at_most * n / arl, "too few streams for this test to have power"
+    assert binom.ppf(LEVEL, n, at_least / arl) <= alarms <= most
 
 
 def one(noise):
@@ -46,24 +48,26 @@ def delays(make, change, runs=200):
 
 @pytest.mark.parametrize("noise", YARDSTICK)
 def test_mean_shift_keeps_its_rate_from_the_table_alone(noise):
-    assert_ratio(MeanShift, one(YARDSTICK[noise]), 1.5, streams=30)
+    assert_ratio(MeanShift, one(YARDSTICK[noise]), 1.15, streams=80)
 
 
-@pytest.mark.parametrize("noise", ["ar.98", "longmemory", "stochvol"])
-def test_mean_shift_keeps_its_rate_on_harder_noise_when_recalibrated(noise):
-    assert_ratio(lambda: MeanShift(recalibrate_every=2000), one(FURTHER[noise]), 2, streams=10)
+@pytest.mark.parametrize(
+    ("noise", "ratio"), [("ar.98", 1.2), ("longmemory", 1.8), ("stochvol", 1.3)]
+)
+def test_mean_shift_keeps_its_rate_on_harder_noise_when_recalibrated(noise, ratio):
+    assert_ratio(lambda: MeanShift(recalibrate_every=2000), one(FURTHER[noise]), ratio, streams=30)
 
 
 @pytest.mark.parametrize("noise", ["garch", "skew", "rain"])
 def test_variance_shift_keeps_its_rate_when_recalibrated(noise):
     assert_ratio(
-        lambda: VarianceShift(recalibrate_every=1000), one(YARDSTICK[noise]), 2.5, streams=8
+        lambda: VarianceShift(recalibrate_every=1000), one(YARDSTICK[noise]), 1.4, streams=20
     )
 
 
 @pytest.mark.parametrize("noise", STATIONARY)
 def test_shock_keeps_its_rate(noise):
-    assert_ratio(Shock, one(STATIONARY[noise]), 1.5, streams=30)
+    assert_ratio(Shock, one(STATIONARY[noise]), 1.25, streams=60)
 
 
 def test_shock_spends_its_budget_on_normal_noise():
@@ -72,7 +76,7 @@ def test_shock_spends_its_budget_on_normal_noise():
 
 @pytest.mark.parametrize("noise", STATIONARY)
 def test_episode_keeps_its_rate(noise):
-    assert_ratio(Episode, one(STATIONARY[noise]), 1.5, streams=20)
+    assert_ratio(Episode, one(STATIONARY[noise]), 1.3, streams=40)
 
 
 LUMPY = {
@@ -85,7 +89,7 @@ LUMPY = {
 @pytest.mark.parametrize("noise", LUMPY)
 @pytest.mark.parametrize("make", [MeanShift, VarianceShift, Shock, Episode, Stuck])
 def test_the_rate_holds_on_counts_flags_and_ticks(make, noise):
-    assert_ratio(make, one(LUMPY[noise]), 1.5, streams=15)
+    assert_ratio(make, one(LUMPY[noise]), 1.3, streams=30)
 
 
 @pytest.mark.parametrize("noise", ["iid", "ar.9", "t3"])
@@ -93,7 +97,7 @@ def test_season_shift_keeps_its_rate_under_a_steady_season(noise):
     def draw(rng, n):
         return (YARDSTICK[noise](rng, n) + 6 * np.sin(np.arange(n) * np.pi / 6),)
 
-    assert_ratio(SeasonShift, draw, 1.5, streams=10)
+    assert_ratio(SeasonShift, draw, 1.2, streams=20)
 
 
 @pytest.mark.parametrize("make", [MeanShift, Shock, Episode])
@@ -133,6 +137,8 @@ def test_a_storm_is_one_alarm_with_its_end():
         series[1200:1230] *= 6
         detector = Episode(arl=10_000)
         changes = [c for c in detector.update_many(series) if c.detected_index >= 1200]
+        if not changes:  # an episode that came by chance was still open
+            continue
         review = detector.review(changes[0])
         is_storm = review.quantity == "standard deviation" and 4 < review.after < 9
         right += len(changes) == 1 and is_storm and abs(review.ended_index - 1230) <= 5
@@ -150,7 +156,7 @@ def test_the_tables_are_right_on_normal_noise(name, arl, streams):
 @pytest.mark.parametrize("name", QUIET)
 def test_the_other_detectors_keep_their_rates(name):
     for draw in QUIET[name].values():
-        assert_ratio(DETECTORS[name], draw, 2, streams=6)
+        assert_ratio(DETECTORS[name], draw, 1.5, streams=14)
 
 
 @pytest.mark.parametrize("name", ALTERNATIVES)
