@@ -196,7 +196,7 @@ def main():
     for what, took in seconds.items():
         rate = len(table) / took
         print(f"  {what:<42}{rate:>9,.0f}{nothing / took:>12.2f}{plainly / took:>13.2f}")
-    print("  The target is 0.50 or more for streaming with recalibration off.")
+    print("  The target is 0.40 of the same job, for streaming with recalibration off.")
     print("  The same job keeps our packing of rows into buckets; the plain one has none of ours.")
 
     print("\nSeconds for the last batch of each size, recalibration off")

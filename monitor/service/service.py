@@ -8,6 +8,7 @@ import queue
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 
 from shiftwatch.connectors import InputError, SourceError
 from shiftwatch.connectors.internal import Gap
@@ -31,6 +32,9 @@ _IDLE_SECONDS = 0.2
 #: Turns stop after this long, so that alerts do not wait for the commit of a long round. Much less
 #: would not reach every one of 1000 busy streams, and those left out would wait for a second round.
 _ROUND_SECONDS = 0.4
+#: A round stores the results of at most this many streams that have no news. Those of the others
+#: wait for a later round, which makes each shorter. After a crash they are worked out again.
+_QUIET_STREAMS_A_ROUND = 200
 _HEARTBEAT_SECONDS = 2.0
 
 
@@ -63,6 +67,7 @@ class Service:
             is_durable=is_durable,
         )
         self._busy: dict[LiveStream, None] = {}  # in the order of their turns
+        self._unstored: dict[LiveStream, None] = {}  # the longest waiting first
         self._next_beat = 0.0
         self._is_stopping = self._has_reloaded = False
         self._new_plan: Callable[[], Plan] | None = None
@@ -82,12 +87,13 @@ class Service:
                 has_worked = False
                 while not (self._is_stopping or self._is_done):
                     if self._new_plan:
+                        self._round([], stores_all=True)
                         self._reload(self._new_plan)
                     self._busy |= dict.fromkeys(self._engine.exchange())
                     has_worked = self._round(self._collect(0 if has_worked else _IDLE_SECONDS))
                     self._check_for_hope()
                 self._next_beat = 0
-                self._round([])
+                self._round([], stores_all=True)
                 unsent = self._finish()
             finally:
                 self._outbox.close()
@@ -142,7 +148,9 @@ class Service:
         items = [first, *(self._reports.get() for _ in range(self._reports.qsize()))]
         return [item for item in items if item and item[0] in self._sources]
 
-    def _round(self, reports: list[tuple[WatchedSource, Report]]) -> bool:
+    def _round(
+        self, reports: list[tuple[WatchedSource, Report]], *, stores_all: bool = False
+    ) -> bool:
         """Whether any stream got further."""
         self._sources.follow_requests()
         touched = [
@@ -153,10 +161,11 @@ class Service:
         self._busy |= dict.fromkeys(touched)
         resumed = {stream: stream.last_time for stream in touched if stream.silence}
         advanced = self._take_turns()
+        finished = self._choose_for_storing(advanced, stores_all)
         if reports:
             self._check_for_hope()
         is_beat = time.monotonic() >= self._next_beat
-        if not (reports or advanced or is_beat):
+        if not (reports or advanced or finished or is_beat):
             return False
         alerts = []
         with self._store.transaction():
@@ -166,7 +175,7 @@ class Service:
                 stream.write_log()
             for stream, last_time in resumed.items():
                 self._announcer.resumption(stream, last_time)
-            for stream in advanced:
+            for stream in finished:
                 alerts += self._write_results(stream)
             for alert, watch, is_history in self._networks.judge(self._sources):
                 alerts += [alert] * self._add_alert(alert, watch, is_history=is_history)
@@ -179,7 +188,7 @@ class Service:
         self._outbox.dispatch()
         if alerts:
             self._on_alerts(alerts)
-        return bool(advanced)
+        return bool(advanced or self._unstored)
 
     def _take_turns(self) -> list[LiveStream]:
         advanced, deadline = [], time.monotonic() + _ROUND_SECONDS
@@ -198,6 +207,16 @@ class Service:
             if time.monotonic() > deadline:
                 break
         return advanced
+
+    def _choose_for_storing(self, advanced: list[LiveStream], stores_all: bool) -> list[LiveStream]:
+        self._unstored |= dict.fromkeys(advanced)
+        chosen = dict.fromkeys(stream for stream in advanced if stream.has_news)
+        chosen |= dict.fromkeys(
+            islice(self._unstored, None if stores_all else _QUIET_STREAMS_A_ROUND)
+        )
+        for stream in chosen:
+            del self._unstored[stream]
+        return [stream for stream in chosen if not stream.is_dropped]
 
     def _write_results(self, stream: LiveStream) -> list[Alert]:
         """Gives the alerts that are to be shown."""

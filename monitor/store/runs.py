@@ -8,6 +8,9 @@ from __future__ import annotations
 
 import json
 import sqlite3
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -40,18 +43,36 @@ def of_observations(stream: int, first: int, times: Integers, values: Floats) ->
     return _cut(stream, first, times.astype("<i8", copy=False), values.astype("<f8", copy=False))
 
 
-def of_trace(stream: int, trace: Trace) -> list[Run]:
+def of_traces(stream: int, traces: Sequence[Trace]) -> list[Run]:
+    """Traces that follow on one another with the same detectors share their runs."""
+    groups = [[trace] for trace in traces[:1]]
+    for before, trace in pairwise(traces):
+        follows = before.first_index + len(before.prepared) == trace.first_index
+        if not (follows and before.statistics.keys() == trace.statistics.keys()):
+            groups.append([])
+        groups[-1].append(trace)
+    return [run for group in groups for run in _of_group(stream, group)]
+
+
+def _of_group(stream: int, traces: list[Trace]) -> list[Run]:
     """A row of `statistics` has each detector's statistic, then each one's threshold."""
-    detectors = list(trace.statistics)
-    table = np.empty((len(trace.prepared), 2 * len(detectors)), "<f4")
+    detectors = tuple(traces[0].statistics)
+    statistics = [trace.statistics[name] for name in detectors for trace in traces]
+    thresholds = [[trace.thresholds.get(name, np.nan) for name in detectors] for trace in traces]
+    prepared = np.concatenate([trace.prepared for trace in traces], dtype="<f8")
+    expected = np.concatenate([trace.expected for trace in traces], dtype="<f8")
+    table = np.empty((len(prepared), 2, len(detectors)), "<f4")
     with np.errstate(over="ignore"):
-        for column, name in enumerate(detectors):
-            table[:, column] = trace.statistics[name]
-            table[:, len(detectors) + column] = trace.thresholds.get(name, np.nan)
-    prepared, expected = (a.astype("<f8", copy=False) for a in (trace.prepared, trace.expected))
+        table[:, 0] = np.concatenate(statistics or [[]]).reshape(len(detectors), len(prepared)).T
+        table[:, 1] = np.array(thresholds).repeat([len(trace.prepared) for trace in traces], 0)
     expected = expected[:0] if np.isnan(expected).all() else expected
-    names = json.dumps(detectors, separators=(",", ":"))
-    return [(*run, names) for run in _cut(stream, trace.first_index, prepared, table, expected)]
+    found = _cut(stream, traces[0].first_index, prepared, table, expected)
+    return [(*run, _names(detectors)) for run in found]
+
+
+@cache
+def _names(detectors: tuple[str, ...]) -> str:
+    return json.dumps(detectors, separators=(",", ":"))
 
 
 def observations(

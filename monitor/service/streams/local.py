@@ -110,6 +110,13 @@ class LocalStream(LiveStream):
         timed = self.pipeline.schedule.is_timed and self.pipeline.recalibration.running is not None
         return bool(self.backlog or timed or self.wants_recalibration)
 
+    @property
+    def has_news(self) -> bool:
+        if self._has_adopted or self.watch.settings.network or not self._outcomes:
+            return True
+        last = self._outcomes[-1]
+        return bool(last.alerts or last.newly_prepared or last.calibrations or last.failures)
+
     def advance(self) -> bool:
         pipeline = self.pipeline
         if self._has_adopted:

@@ -112,6 +112,11 @@ class LiveStream(ABC):
         return bool(self.backlog)
 
     @property
+    def has_news(self) -> bool:
+        """Whether the results of its last turn must be stored in the same round."""
+        return True
+
+    @property
     def unsaved(self) -> int:
         return self.observations - self._saved_at
 
@@ -162,8 +167,8 @@ class LiveStream(ABC):
         store, alerts, failures, news = self._store, [], [], []
         if self._settings_stored != self.watch.settings:
             self._write_adoption(self._judged)
+        store.streams.record(self.id, progress.outcomes)
         for outcome in progress.outcomes:
-            store.streams.record(self.id, outcome)
             alerts += outcome.alerts
             failures += outcome.failures
             if outcome.newly_prepared and progress.state != "learning":
@@ -216,6 +221,8 @@ class LiveStream(ABC):
     def _pass(self, count: int) -> None:
         """So many of the observations that waited have been judged."""
         stored = max(self._judged - self.observations, 0)  # those are only being gone over again
+        if stored < count:
+            self._last_tick = int(self._times[count - 1])
         if self.watch.settings.network and stored < count:
             new = self._times[stored:count], self._rows[stored:count, 0]
             self._for_network.append((self.observations + stored, *new))

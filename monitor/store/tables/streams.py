@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.pipeline.outcome import Outcome
+from shiftwatch.monitor.pipeline.outcome import Outcome, Trace
 from shiftwatch.monitor.settings import Settings
 from shiftwatch.monitor.store import database, runs
 from shiftwatch.monitor.store.registration import settings_from
@@ -138,10 +138,16 @@ class StreamTable(Table):
     def set_stream_problem(self, name: str, problem: str) -> None:
         self._run("UPDATE streams SET problem = ? WHERE name = ?", problem, name)
 
-    def record(self, stream: int, outcome: Outcome) -> None:
-        """Keep an outcome's traces and calibrations."""
-        for trace in outcome.traces:
-            if outcome.newly_prepared:
+    def record(self, stream: int, outcomes: list[Outcome]) -> None:
+        """Keep the traces and calibrations of consecutive outcomes."""
+        traces: list[Trace] = []
+        for outcome in outcomes:
+            if not outcome.newly_prepared:
+                traces += outcome.traces
+                continue
+            self._add_traces(stream, traces)
+            traces = []
+            for trace in outcome.traces:
                 changed = self._run(
                     "UPDATE streams SET transform = ? WHERE id = ? AND transform IS NOT ?",
                     *(trace.transform, stream, trace.transform),
@@ -149,12 +155,9 @@ class StreamTable(Table):
                 # What was watched under another transform is in other units.
                 first = 0 if changed else trace.first_index
                 self._run("DELETE FROM traces WHERE stream = ? AND first >= ?", stream, first)
-            self._db.executemany(
-                "INSERT OR REPLACE INTO traces (stream, first, count, prepared, statistics, "
-                "expected, detectors) VALUES (?, ?, ?, ?, ?, ?, ?)",
-                runs.of_trace(stream, trace),
-            )
-        for calibration in outcome.calibrations:
+                self._add_traces(stream, [trace])
+        self._add_traces(stream, traces)
+        for calibration in (each for outcome in outcomes for each in outcome.calibrations):
             self._run(
                 "INSERT INTO calibrations VALUES (?, ?, ?, ?)",
                 *(stream, calibration.index, calibration.tick, json.dumps(calibration.thresholds)),
@@ -163,6 +166,14 @@ class StreamTable(Table):
                 "UPDATE streams SET recalibrations = recalibrations + 1, recalibrated_at = ? "
                 "WHERE id = ?",
                 *(time.time(), stream),
+            )
+
+    def _add_traces(self, stream: int, traces: list[Trace]) -> None:
+        if traces:
+            self._db.executemany(
+                "INSERT OR REPLACE INTO traces (stream, first, count, prepared, statistics, "
+                "expected, detectors) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                runs.of_traces(stream, traces),
             )
 
     def snapshot(self, stream: int) -> bytes | None:

@@ -75,6 +75,15 @@ def test_runs_from_cron_add_up_to_a_replay(workdir):
     assert workdir.run("watch", "./a.csv", *ONCE, "--recalibrate", "200").out == ""
 
 
+def test_more_quiet_streams_than_a_round_stores_are_all_stored_in_the_end(workdir):
+    with (workdir.folder / "a.csv").open("w") as file:
+        file.write("step,stream,value\n")
+        file.writelines(f"{t},s{n},{t % 3}.5\n" for t in range(10) for n in range(450))
+    process = workdir.start("watch", "a.csv", "--state", workdir.state, "--key", "stream")
+    until(lambda: [s.observations for s in workdir.streams().values()] == [10] * 450)
+    assert process.stop() == 0
+
+
 def test_the_stored_statistics_are_replays(workdir):
     for part in (MESSAGES[:40], MESSAGES[40:1050], MESSAGES[1050:]):
         path = workdir.write("a.csv", part)

@@ -7,10 +7,12 @@ import pytest
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.connectors.options import Options
+from shiftwatch.monitor.detection.recalibration import run_now
 from shiftwatch.monitor.service.plan import Watch
 from shiftwatch.monitor.service.streams.local import LocalStream
 from shiftwatch.monitor.service.streams.silence import is_overdue
 from shiftwatch.monitor.settings import Settings
+from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.writer import Retention, Store
 
 
@@ -40,6 +42,38 @@ def test_a_stream_holds_its_observations_while_its_bootstrap_is_slow(tmp_path):
             bootstrap.set_exception(MemoryError())
         _, failures, _ = work()
         assert (stream.backlog, len(failures)) == (0, 1)
+
+
+@pytest.mark.parametrize("detect", ["auto", "season"])
+def test_results_that_waited_to_be_stored_are_worked_out_again_after_a_crash(tmp_path, detect):
+    watch = Watch("a", "a", Options(), Settings.parse(detect=detect, recalibrate="never"))
+    values, series = np.random.default_rng(0).normal(size=120), []
+    for crashes in (False, True):
+        with closing(Store(tmp_path / f"{crashes}.db", Retention())) as store:
+            with store.transaction():
+                store.sources.register("k", "a", "", keeps_state=False)
+                saved = store.streams.add_stream("k", "a", TimeAxis(), watch.settings)
+                stream = LocalStream(saved, watch, store, run_now)
+            for times in np.split(np.arange(120), [100, 105, 110]):
+                stream.take(times, values[times], 0, 0.0)
+                stream.advance()
+                with store.transaction():
+                    stream.write_log()
+                    if stream.has_news:
+                        stream.write_results()
+            assert stream.take(np.array([118]), np.zeros(1), 0, 0.0)  # it is late all the same
+            with store.transaction():
+                if crashes:
+                    [saved], _ = store.streams.streams_of("k", 1)
+                    assert saved.judged == 100
+                    stream = LocalStream(saved, watch, store, run_now)
+                while stream.advance():
+                    pass
+                stream.write_results()
+        series.append(StoreReader(store.path).series("a"))
+    assert len(series[0].values) == 120
+    for part in ("prepared", "statistics", "thresholds"):
+        np.testing.assert_equal(getattr(series[0], part), getattr(series[1], part))
 
 
 def seconds(moments):

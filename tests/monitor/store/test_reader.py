@@ -153,7 +153,7 @@ def test_traces_keep_their_own_detectors_and_baseline(store):
     with store.transaction():
         stream = store.streams.add_stream("k", "a", SECONDS, Settings.parse()).id
         store.streams.log(stream, 0, np.arange(30), np.zeros(30))
-        store.streams.record(stream, Outcome(traces=traces))
+        store.streams.record(stream, [Outcome(traces=traces)])
         store.streams.set_progress(stream, 30, "steady", 29, 0, None, np.zeros(1))
         store.streams.apply_retention(stream, 30)
     series = StoreReader(store.path).series("a")
