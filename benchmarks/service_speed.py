@@ -19,7 +19,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-from service_rig import FIRST_SECOND, HOST, Launcher, Redis, Webhook, until
+from service_rig import HOST, Launcher, Redis, Webhook, until
 
 from shiftwatch.monitor.store.reader import StoreReader
 
@@ -73,6 +73,8 @@ def main():
     parser.add_argument("--in-step", action="store_true")
     options = parser.parse_args()
     rng, n = np.random.default_rng(0), options.streams
+    # The backlog ends at the present, where the timed run goes on, so the streams have no hole.
+    first_second = int(time.time()) - options.each - 1
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Redis(folder)) as broker,
@@ -84,19 +86,19 @@ def main():
         command += ["--recalibrate", options.recalibrate]
         lengths = np.full(n, 900) if options.in_step else rng.integers(LEARNED, 1000, n)
         streams = np.repeat(np.arange(n), lengths)
-        times = FIRST_SECOND + np.concatenate([np.arange(-length, 0) for length in lengths])
+        times = first_second + np.concatenate([np.arange(-length, 0) for length in lengths])
         send(broker, streams, times, rng.normal(size=len(streams)))
         assert launcher.run(folder, *command, "--once").status == 0
         known = len(streams)
 
         process = launcher.start(folder, *command)
-        send(broker, np.arange(n), np.full(n, FIRST_SECOND), rng.normal(size=n))
+        send(broker, np.arange(n), np.full(n, first_second), rng.normal(size=n))
         wait_for(state, known + n)
         after = broker.client.xrevrange("ticks", count=1)[0][0]
         count, (known, recalibrated) = n * options.each, totals(state)
         order = np.arange(count)
         started, used = time.perf_counter(), processor_seconds(process)
-        send(broker, order % n, FIRST_SECOND + 1 + order // n, rng.normal(size=count))
+        send(broker, order % n, first_second + 1 + order // n, rng.normal(size=count))
         wait_for(state, known + count)
         rate = count / (time.perf_counter() - started)
         whole, judging = 1e6 * (processor_seconds(process) - used) / count
