@@ -114,6 +114,7 @@ class RarityDetector(Detector):
         span = min(change.detected_index, KEPT)
         alike = sum(
             earlier.statistic > min(rarity, _AS_GOOD_AS_ANY) - 1
+            and abs(earlier.after - earlier.before) > abs(change.after - change.before) / 3
             and change.detected_index - span < earlier.detected_index
             and earlier.detected_index < change.began_index - _AFTERSHOCKS
             for earlier in (alarm.change for alarm in self._alarms[:position])

@@ -68,7 +68,7 @@ def _extract(own: Record, row: Floats, features: Floats) -> float:
         return statistic
     # With fewer chances to alarm, each needs less: so much for each factor of e.
     statistic -= _PER_FOLD * np.log(1 - own.on_floor + 1e-3)
-    return statistic * (_HEAVIER if own.scan.rises else _LIGHTER)
+    return float(statistic) * (_HEAVIER if own.scan.rises else _LIGHTER)
 
 
 @kernel

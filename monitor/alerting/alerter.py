@@ -248,9 +248,9 @@ class Alerter:
 
     def _file(self, claim: Claim, index: int) -> None:
         if undone := self.events.undone_by(claim):
-            shown = self._shown(undone)
+            before = self._shown(undone)
             undone.undone, undone.has_returned = claim.ticks[0], True
-            self._announce(undone, shown)
+            self._announce(undone, before)
             return
         event = self.events.covering(claim)
         if claim.kind == "season":

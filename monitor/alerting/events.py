@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from shiftwatch.detectors.internal import KEPT, LONGEST
 from shiftwatch.monitor.alert import Status
-from shiftwatch.monitor.alerting.claims import Claim
+from shiftwatch.monitor.alerting.claims import FOLLOW_EVERY, Claim
 
 #: An episode that lasts so long gives way to a break that explains it, and a break that is undone
 #: within so many observations was an excursion.
@@ -71,8 +71,11 @@ class Event:
         facts = [claim for claim in self.standing if claim.is_fact]
         if not lead.is_fact:
             return self.undone
-        ends = [claim.ended for claim in ([lead] if lead.kind == "stuck" else facts)]
-        return max(end[1] for end in ends if end) if ends and all(ends) else None
+        end = lead.ended
+        for fact in [] if lead.kind == "stuck" else facts:
+            if end and fact.earliest <= end[0] + FOLLOW_EVERY:  # or a break has brought it in
+                end = fact.ended and max(end, fact.ended)
+        return end[1] if end else None
 
     @property
     def peak(self) -> float | None:

@@ -249,4 +249,6 @@ class Scene:
         shown = (
             self._moves()[self.start - 1 :] if self._tells_of_moves else self.values[self.start :]
         )
-        return replace(measure, peak=float(shown[place]), excess=float(departures[place]))
+        is_of_values = side and not self._tells_of_moves  # a season may put it on another day
+        peak = shown[np.argmax(np.sign(side) * shown)] if is_of_values else shown[place]
+        return replace(measure, peak=float(peak), excess=float(departures[place]))

@@ -230,6 +230,6 @@ class Baseline:
         is_daily = any(shape.name in ("daily", "weekly") for shape in column.seasons.means)
         if not is_daily or column.cadence > 3 * 3600 or not self.clock.ticks_per_second:
             return False
-        hours = np.arange(168) * 3600.0
+        hours = np.arange(168, dtype=np.float64) * 3600
         slip = np.diff(column.seasons.mean(hours)).std()
         return bool(slip > 0.4 * np.diff(column.levels(local, values[-512:])).std())

@@ -110,7 +110,8 @@ class Seasons:
     def fit_means(self, clock: Floats, values: Floats, *, search: bool, is_doubted: bool) -> None:
         """Fit the known cycles again and, with `search`, look for the others."""
         significance = _SIGNIFICANCE / (1000 if is_doubted else 1)
-        known, shapes = {shape.name: shape for shape in self.means if shape.name}, []
+        known = {shape.name: shape for shape in self.means if shape.name}
+        shapes: list[Shape] = []
         for name, period in sorted(self.expected.items(), key=lambda pair: pair[1]):
             if name in known or search or self.is_forced:
                 times, series = clock, values

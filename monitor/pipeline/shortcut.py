@@ -74,7 +74,10 @@ class Shortcut:
         place, local = index % HISTORY, clock.local(time) if clock.switches else time
         self._times[place], self._values[place], history.end = tick, value, index + 1
         carried = column.centre, column.centre_count, column.last_step
-        prepared = (*self._prepare(self._fit, time, local, value, self._before, carried), value)
+        prepared: Any = (
+            *self._prepare(self._fit, time, local, value, self._before, carried),
+            value,
+        )
         column.centre, column.centre_count, column.last_step = prepared[4]
         self._tick, self._before = tick, (time, local, value)
         found: list[tuple[str, Change]] = []

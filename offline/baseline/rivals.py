@@ -56,7 +56,7 @@ class Rivals:
         return Account(self._values - basis @ (basis.T @ self._values))
 
     def step(self) -> Account:
-        terms = 1.0 * (np.arange(len(self._when))[:, None] >= self._places)
+        terms = (np.arange(len(self._when))[:, None] >= self._places).astype(np.float64)
         weights, errors, place = self._best(terms)
         before = self._mean + self._size * float(self._known[place] @ weights[:-1])
         return Account(

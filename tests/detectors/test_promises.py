@@ -130,6 +130,16 @@ def test_a_pegged_past_does_not_explain_a_float():
     assert Shock(arl=4000).update_many(moves)[-1].detected_index == 1999
 
 
+def test_earlier_shocks_make_a_like_one_common_but_not_a_far_larger_one():
+    def period(last):
+        series = np.random.default_rng(12).standard_normal(2000)
+        series[[900, 1300, 1600, -1]] = 30, 30, 30, last
+        detector = Shock(arl=10_000)
+        return detector.review(detector.update_many(series)[-1]).return_period
+
+    assert period(30) < 2000 < 100_000 < period(300)
+
+
 def test_a_storm_is_one_alarm_with_its_end():
     rng, runs, right = np.random.default_rng(13), 30, 0
     for _ in range(runs):
