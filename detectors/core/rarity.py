@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 LONGEST_RETURN_PERIOD = 1e12
 #: Of a threshold: twice the rate.
 _BY_CHANCE = 0.7
+#: An energy: four deviations.
+_BEYOND_ORDINARY = 16.0
 #: Events beyond this rarity are all alike to the model, and ones so close are the same.
 _AS_GOOD_AS_ANY, _AFTERSHOCKS = 12.0, 10
 
@@ -67,6 +69,10 @@ class RarityDetector(Detector):
             tail.fit(own[name])
 
     def _start_afresh(self, lasting: Collection[str] = ()) -> None:
+        """After a rise, the largest values in its tails are the rise itself, and so they go."""
+        for name in self._TAILS if self._memory.head["collapse"]["risen"] else ():
+            self._memory.own[name]["counts"][tail.EDGES[:-1] >= _BEYOND_ORDINARY] = 0.0
+            tail.fit(self._memory.own[name])
         super()._start_afresh(self._TAILS)
 
     def _facts(self) -> dict[str, Any]:

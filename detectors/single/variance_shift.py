@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _RESTS_FROM, _RESTS_UNTIL, _FLOOR_MEMORY = 0.25, 0.1, 1000.0
 _PER_FOLD = 1.5
 #: On a floor, what a rise and a fall count for. Light rain comes in spells, and heavy rain seldom.
-_HEAVIER, _LIGHTER = 1.14, 0.87
+_HEAVIER, _LIGHTER = 1.14, 0.93
 _LATELY, _DRIFTED = 100, 1.5
 
 _OWN = record(
