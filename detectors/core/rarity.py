@@ -25,6 +25,8 @@ LONGEST_RETURN_PERIOD = 1e12
 _BY_CHANCE = 0.7
 #: An energy: four deviations.
 _BEYOND_ORDINARY = 16.0
+#: Lesser rises in the size of moves come and go in a river, and belong in its tails.
+_VAST = 200.0
 #: Events beyond this rarity are all alike to the model, and ones so close are the same.
 _AS_GOOD_AS_ANY, _AFTERSHOCKS = 12.0, 10
 
@@ -69,8 +71,10 @@ class RarityDetector(Detector):
             tail.fit(own[name])
 
     def _start_afresh(self, lasting: Collection[str] = ()) -> None:
-        """After a rise, the largest values in its tails are the rise itself, and so they go."""
-        for name in self._TAILS if self._memory.head["collapse"]["risen"] else ():
+        """After a vast rise, the largest values in its tails are that rise, and so they go."""
+        moves = self._memory.head["collapse"]
+        has_risen = moves["median"] > _VAST * moves["earlier"] > 0
+        for name in self._TAILS if has_risen else ():
             self._memory.own[name]["counts"][tail.EDGES[:-1] >= _BEYOND_ORDINARY] = 0.0
             tail.fit(self._memory.own[name])
         super()._start_afresh(self._TAILS)
