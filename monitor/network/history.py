@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 KEPT_ROWS = 2048
+#: A stream with no value in so many rows is not chosen as a peer.
+RECENT_ROWS = 64
 
 
 @dataclass
@@ -26,6 +29,11 @@ class History:
 
     def tick(self, row: int) -> int:
         return int(self.ticks[max(row - self.first, 0)])
+
+    def open_at(self, end: int, fewest: int = 0) -> NDArray[np.bool_]:
+        """Which columns had a recent value before this row, and more than `fewest` in all."""
+        is_seen = np.isfinite(self.values[self.span(self.first, end)])
+        return np.asarray(is_seen[-RECENT_ROWS:].any(axis=0) & (is_seen.sum(axis=0) > fewest))
 
     def append(self, ticks: Integers, values: Floats) -> None:
         if (missing := self.end - self.first + len(ticks) - len(self.ticks)) > 0:

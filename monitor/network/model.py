@@ -60,7 +60,7 @@ class Model:
             np.arange(first, history.end)[:, None] >= state.on_trial
         )
         ordinary = np.where(is_tried, np.nan, rows)
-        references = learn_references(ordinary, terms)
+        references = learn_references(ordinary, terms, history.open_at(history.end))
         residuals = scan.compare_all(references, ordinary, terms)
         if len(tried := np.flatnonzero(state.on_trial >= 0)):
             residuals[:, tried] = scan.compare_all(references, rows, terms)[:, tried]

@@ -10,10 +10,10 @@ from shiftwatch.connectors.internal import RESOLUTIONS
 from shiftwatch.monitor.alert import Alert, axis_of, ticks_of
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.events import Event, Wording, listed
-from shiftwatch.monitor.network.history import History
+from shiftwatch.monitor.network.history import RECENT_ROWS, History
 from shiftwatch.monitor.network.limits import RunLengths
 from shiftwatch.monitor.network.model import Model
-from shiftwatch.monitor.network.peers import Form, calendar_periods, choose_transform
+from shiftwatch.monitor.network.peers import FEWEST_VALUES, Form, calendar_periods, choose_transform
 from shiftwatch.monitor.network.picture import Picture
 from shiftwatch.monitor.network.rows import Block, Rows, unfit
 from shiftwatch.monitor.network.screening import Screening
@@ -24,7 +24,8 @@ from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: The counts of rows at which it learns, and then how often.
 _LEARNS_AT, _LEARNS_EVERY = (64, 96, 128, 192, 256, 384, 512, 768), 512
-_LONGEST_BLOCK = 256
+#: It also learns if this share of its streams has opened or closed in a block of `RECENT_ROWS`.
+_TURNOVER = 0.02
 #: A young network whose average has more autocorrelation than this is likely to be in a season that
 #: it has yet to see round, and which its streams feel unequally. Its thresholds are raised so much.
 _DRIFTING, _WARINESS = 0.85, 3.0
@@ -154,7 +155,7 @@ class Network:
         return next((n for n in _LEARNS_AT if n > end), (end // _LEARNS_EVERY + 1) * _LEARNS_EVERY)
 
     def _room(self) -> int:
-        return min(self._due() - self.history.end, _LONGEST_BLOCK)
+        return min(self._due() - self.history.end, RECENT_ROWS - self.history.end % RECENT_ROWS)
 
     def _take(self, block: Block, news: list[Alert]) -> None:
         history, due = self.history, self._due()
@@ -175,7 +176,7 @@ class Network:
                 stop = row + scan.advance(model.references, model.limits, model.state, row, *parts)
             history.end, self.counts = stop, block.counts[stop - 1 - first]
             self._settle(history.tick(stop - 1), news)
-        if end == due:
+        if end == due or (end % RECENT_ROWS == 0 and self._has_turned_over()):
             self._learn()
 
     def _settle(self, tick: int, news: list[Alert]) -> None:
@@ -198,6 +199,11 @@ class Network:
             news += map(wording.alert, distinct.values())
 
     # Learning.
+
+    def _has_turned_over(self) -> bool:
+        history = self.history
+        before, now = (history.open_at(history.end - n, FEWEST_VALUES) for n in (RECENT_ROWS, 0))
+        return bool(np.sum(before != now) > _TURNOVER * now.sum())
 
     def _clock(self, rows: slice) -> Floats:
         """Seconds; or the times themselves, where they are counts or a season is given as one."""
@@ -229,7 +235,7 @@ class Network:
             self.events.clear()
         form = Form(transform, ())
         form = form if form.takes_steps else Form(transform, self._periods(clock, form))
-        streams = max(int(is_seen[-_LEARNS_AT[0] :].any(axis=0).sum()), 1)
+        streams = max(int(history.open_at(history.end).sum()), 1)
         rng = np.random.default_rng([settings.seed, history.end])
         lengths = self._run_lengths(streams, form)
         with np.errstate(all="ignore"):

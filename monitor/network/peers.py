@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.monitor.network.columns import centred, mean_of, without_outliers
-from shiftwatch.monitor.network.scan import References, compare_all
+from shiftwatch.monitor.network.scan import Flags, References, compare_all
 from shiftwatch.offline.internal.compiled import kernel
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
@@ -66,7 +66,7 @@ def calendar_periods(seconds: Floats, rows: Floats) -> tuple[float, ...]:
 def choose_transform(values: Floats) -> str:
     """Levels, if streams keep to their peers, as stations do in any season; else their moves."""
     moves, levels = centred(np.diff(values, axis=0)), centred(values)
-    peers, weights = _regress(moves, moves)
+    peers, weights = _regress(moves, moves, True)
     gaps = levels.copy()
     for k in range(MOST_PEERS):
         gaps -= np.where(weights[:, k], levels[:, peers[:, k]], 0.0) * weights[:, k]
@@ -76,7 +76,7 @@ def choose_transform(values: Floats) -> str:
     return "diff" if (values <= 0).any() else "log-return"
 
 
-def learn_references(rows: Floats, terms: Floats) -> References:
+def learn_references(rows: Floats, terms: Floats, may_serve: Flags | bool = True) -> References:
     """Column 0 of `rows` is empty. The residuals' own bias is left at zero."""
     season = fit_seasons(terms, rows)
     anomalies = rows - terms @ season.T
@@ -94,7 +94,7 @@ def learn_references(rows: Floats, terms: Floats) -> References:
             season = fit_seasons(terms, rows - loading * common)
             anomalies = np.where(is_usable, rows - terms @ season.T, np.nan)
     anomalies = without_outliers(anomalies)
-    peers, weights = _regress(np.diff(anomalies, axis=0), anomalies)
+    peers, weights = _regress(np.diff(anomalies, axis=0), anomalies, may_serve)
     references = References(season, 0 * season, precision, peers, weights, 0 * precision)
     spread = np.sqrt(mean_of(without_outliers(compare_all(references, rows, terms)) ** 2))
     return references._replace(spread=spread)
@@ -126,7 +126,7 @@ def _returning(levels: Floats) -> Floats:
     return np.asarray(counts * moves / (2 * variance))
 
 
-def _regress(moves: Floats, anomalies: Floats) -> tuple[Integers, Floats]:
+def _regress(moves: Floats, anomalies: Floats, may_serve: Flags | bool) -> tuple[Integers, Floats]:
     """Peers by the correlation of their moves, which no step or trend distorts; then weights."""
     moves = without_outliers(moves)
     is_seen = np.isfinite(moves).astype(np.float32)
@@ -137,6 +137,7 @@ def _regress(moves: Floats, anomalies: Floats) -> tuple[Integers, Floats]:
     chance = 1.5 * (2 * np.log(len(shared)) + 8)
     correlation[(shared * correlation**2 < chance) | (shared < FEWEST_VALUES - 1)] = 0
     np.fill_diagonal(correlation, 0)
+    correlation *= may_serve
     # A peer that is seldom there is of less use.
     merit = np.abs(correlation) * (shared / np.maximum(shared.diagonal(), 1)[:, None]) ** 0.1
     peers = np.zeros((len(merit), MOST_PEERS), np.int64)

@@ -68,7 +68,7 @@ class Screening:
                 return []
             if common and column in common.others:
                 return []
-            if trials.model.limits.is_judged[column]:
+            if trials.has_judged(column, alert.detected_index - alert.began_index + 1):
                 is_own = trials.open_in(column, "mean", "shock", "variance")
                 return (
                     self._group(alert, column, names, trials) if makes_groups and not is_own else []

@@ -109,6 +109,14 @@ class Trials:
         surprise = abs(self.model.state.surprise[column])
         return bool(surprise > _OUTSTANDING * self.model.limits.shock[column])
 
+    def has_judged(self, column: int, observations: int) -> bool:
+        """Whether most of so many latest values of a stream were set against a reference."""
+        history = self.history
+        rows = history.span(history.first)
+        latest = np.flatnonzero(np.isfinite(history.values[rows, column]))[-observations:]
+        judged = np.isfinite(history.residuals[latest, column]).sum()
+        return bool(self.model.limits.is_judged[column] and 2 * judged > len(latest))
+
     def join(self, event: Event, column: int) -> None:
         if column not in event.others:
             event.others.append(column)
