@@ -40,7 +40,13 @@ class Event:
     is_pooled: bool = False
     #: It is corrected for, but someone else reports it.
     is_silent: bool = False
+    #: Whether it has been set against the alerts of the streams' own pipelines.
+    is_screened: bool = False
     ended: int | None = None
+
+    @property
+    def direction(self) -> Literal["up", "down"]:
+        return "up" if self.after > self.before else "down"
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class Wording:
             stream=stream,
             detector=event.kind,
             status=event.status,
-            direction="up" if event.after > event.before else "down",
+            direction=event.direction,
             detected_index=event.indexes[0],
             began_index=min(event.indexes),
             quantity=quantity,

@@ -10,6 +10,8 @@ from shiftwatch.offline.internal.inputs import Floats, Integers
 KEPT_ROWS = 2048
 #: A stream with no value in so many rows is not chosen as a peer.
 RECENT_ROWS = 64
+#: A stream that repeats its value so many times is taken to be stuck.
+_REPEATS = 4
 
 
 @dataclass
@@ -29,6 +31,14 @@ class History:
 
     def tick(self, row: int) -> int:
         return int(self.ticks[max(row - self.first, 0)])
+
+    def usable(self, start: int, stop: int) -> Floats:
+        """The values of these rows, with holes where a stream is stuck."""
+        values = self.values[self.span(start - _REPEATS, stop)].copy()
+        is_repeat = values[1:] == values[:-1]
+        runs = (is_repeat[k : len(values) - _REPEATS + k] for k in range(_REPEATS))
+        values[_REPEATS:][np.logical_and.reduce(list(runs))] = np.nan
+        return values[start - stop :]
 
     def open_at(self, end: int, fewest: int = 0) -> NDArray[np.bool_]:
         """Which columns had a recent value before this row, and more than `fewest` in all."""

@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch.detectors.internal import levels_for
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.columns import lag_one, mean_of, quantiles_of, without_outliers
-from shiftwatch.monitor.network.peers import FEWEST_VALUES
+from shiftwatch.monitor.network.peers import FEWEST_VALUES, has_seen_seasons
 from shiftwatch.monitor.network.scan import (
     RING,
     WINDOWS,
@@ -18,6 +18,8 @@ from shiftwatch.monitor.network.scan import (
 )
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
+#: Thresholds for a step are raised so much while a season has yet to be seen round.
+WARINESS = 3.0
 _CLUSTERINGS = (0.0, 0.3, 0.6, 0.9)
 #: A column's own long-run variance is weighed against the network's, as if from so many windows.
 _PRIOR_WINDOWS = 12
@@ -59,7 +61,7 @@ class RunLengths(NamedTuple):
 def learn_limits(
     residuals: Floats,
     moves: Floats,
-    waves: Floats,
+    terms: Floats,
     lengths: RunLengths,
     references: References,
     state: State,
@@ -68,7 +70,7 @@ def learn_limits(
     """With the clipped surprises of the history. It sets the variances in `state`.
 
     `residuals` have a mean of zero in each regime, and are NaN where they are not ordinary.
-    `waves` are the terms of the seasons, without the constant.
+    `terms` are those of the seasons.
     """
     counts = np.isfinite(residuals).sum(axis=0)
     peers = np.count_nonzero(references.weights, axis=1)
@@ -86,7 +88,7 @@ def learn_limits(
     clustering = min(_CLUSTERINGS, key=lambda c: _misfit(errors, c * present + (1 - c) * usual))
     surprises = errors / np.sqrt(clustering * present + (1 - clustering) * usual)
     # The fit has seen these rows, and will do a little worse on those to come.
-    unseen = 1 + 8 / np.maximum(counts, FEWEST_VALUES)
+    unseen = 1 + 32 / np.maximum(counts, FEWEST_VALUES)
     shock = _rare_size(np.abs(surprises), lengths.shock, is_known) * unseen
     rises = np.log(np.where(np.isfinite(errors), present / usual + 1e-9, np.nan))
     variance = np.maximum(np.exp(_rare_level(rises, lengths.variance)[1]), _LEAST_RISE)
@@ -96,13 +98,14 @@ def learn_limits(
     levels[[scan.OWN, scan.AVERAGE]] = _score_level(lengths.mean), _score_level(lengths.average)
     # Each fitted weight took out slow noise that new rows will have, the more if it is persistent.
     fitted = (1 + peers) * (1 + np.maximum(memory, 0)) / (1 - memory) / np.maximum(counts, 1)
-    inflation = _inflation(surprises, is_known, waves) * (1 + np.minimum(fitted, 1)) ** 2
+    inflation = _inflation(surprises, is_known, terms[:, 1:]) * (1 + np.minimum(fitted, 1)) ** 2
     # A present variance is a noisy estimate, and its error lasts through a window.
     inflation *= 1 + 4 * clustering**2 / scan.FAST
     slow = inflation[:, 1:] if peers.any() else None
     levels[[scan.FEW, scan.MANY]] = _pool_levels(
         surprises[:, 1:], slow, (lengths.few, lengths.many), rng
     )
+    inflation[:, ~has_seen_seasons(terms, residuals)] *= WARINESS
     storms = scan.storm_history(moves, state.variances[2], state.variances[3])
     calm, storm = (each[0] for each in _rare_level(storms[:, None], lengths.storm))
     levels[scan.STORM] = max(storm, np.log(_LEAST_STORM))

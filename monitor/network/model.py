@@ -45,7 +45,8 @@ class Model:
         rng: np.random.Generator,
     ) -> "Model":
         """From a trimmed history, whose residuals it writes again."""
-        rows, terms, first = form.rows(history.values), form.terms(clock[1:]), history.first + 1
+        rows = form.rows(history.usable(history.first, history.end))
+        terms, first = form.terms(clock[1:]), history.first + 1
         state, starts, steps = State.blank(rows.shape[1]), np.zeros(rows.shape[1], np.int64), []
         if earlier is not None:
             for name in ("on_trial", "is_disturbed", "is_left_out", "is_armed", "calm_rows"):
@@ -74,9 +75,7 @@ class Model:
         moves = anomalies if form.takes_steps else np.diff(anomalies, axis=0)
         state.anomaly[:], state.residual[:] = anomalies[-1], np.nan_to_num(residuals[-1])
         residuals[is_tried] = np.nan
-        limits, surprises = learn_limits(
-            residuals, moves, terms[:, 1:], lengths, references, state, rng
-        )
+        limits, surprises = learn_limits(residuals, moves, terms, lengths, references, state, rng)
         restart_sums(state, surprises, starts, history.end)
         return cls(
             form, references, limits._replace(takes_steps=form.takes_steps), state, starts, steps

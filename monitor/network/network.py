@@ -11,7 +11,7 @@ from shiftwatch.monitor.alert import Alert, axis_of, ticks_of
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.events import Event, Wording, listed
 from shiftwatch.monitor.network.history import RECENT_ROWS, History
-from shiftwatch.monitor.network.limits import RunLengths
+from shiftwatch.monitor.network.limits import WARINESS, RunLengths
 from shiftwatch.monitor.network.model import Model
 from shiftwatch.monitor.network.peers import FEWEST_VALUES, Form, calendar_periods, choose_transform
 from shiftwatch.monitor.network.picture import Picture
@@ -27,8 +27,8 @@ _LEARNS_AT, _LEARNS_EVERY = (64, 96, 128, 192, 256, 384, 512, 768), 512
 #: It also learns if this share of its streams has opened or closed in a block of `RECENT_ROWS`.
 _TURNOVER = 0.02
 #: A young network whose average has more autocorrelation than this is likely to be in a season that
-#: it has yet to see round, and which its streams feel unequally. Its thresholds are raised so much.
-_DRIFTING, _WARINESS = 0.85, 3.0
+#: it has yet to see round, and which its streams feel unequally.
+_DRIFTING = 0.85
 _SEASONS = {"daily": durations.DAY, "weekly": 7 * durations.DAY, "yearly": durations.YEAR}
 
 
@@ -163,9 +163,8 @@ class Network:
         history.append(block.ticks, block.values)
         end, history.end = history.end, first
         if model := self.model:
-            rows = history.span(first - 1, end)
-            values = model.form.rows(history.values[rows, : len(model.starts)])
-            terms = model.form.terms(self._clock(rows)[1:])
+            values = model.form.rows(history.usable(first - 1, end)[:, : len(model.starts)])
+            terms = model.form.terms(self._clock(history.span(first, end)))
         while (row := history.end) < end:
             times = (tick for tick, _ in self.screening.waiting.values())
             stop = first + 1 + int(np.searchsorted(block.ticks, min(times, default=2**62)))
@@ -192,6 +191,8 @@ class Network:
             news += self.screening.judge(first, self._names, trials, makes_groups=makes_groups)
             for alert in later:
                 news += self.screening.take(alert, tick, self._names)
+        for event in changed:
+            news += self.screening.merge(event, self._names)
         if changed and model and self.axis:
             form = model.form.takes_logs, model.form.takes_steps
             wording = Wording(self.name, self._names, self.units, self.axis, *form)
@@ -244,7 +245,7 @@ class Network:
             self.model.limits.is_judged[:] &= self.model.has_peers
         is_young = history.end < _LEARNS_EVERY and not form.takes_steps
         if is_young and self.model.limits.memory[0] > _DRIFTING:
-            self.model.limits.levels[: scan.MANY + 1] *= _WARINESS
+            self.model.limits.levels[: scan.MANY + 1] *= WARINESS
         self._keep_to_detectors(self.model.limits)
 
     def _periods(self, clock: Floats, form: Form) -> tuple[float, ...]:

@@ -16,6 +16,9 @@ _PERIODS = (_DAY, 7 * _DAY, 365.2425 * _DAY)
 _HARMONICS = 2
 #: A season is allowed for if it is this share of the variance in a quarter of the streams.
 _MATERIAL = 0.01
+#: The least mean square of any blend of waves over a stream's times. It is 0.5 over whole seasons,
+#: and about this over five sixths of one.
+_LEAST_COVER = 0.1
 #: Peers are of use if they explain this share of a stream's variance.
 _USEFUL = 0.2
 #: Under a unit root, n (1 - autocorrelation) passes this one time in twenty.
@@ -78,7 +81,7 @@ def choose_transform(values: Floats) -> str:
 
 def learn_references(rows: Floats, terms: Floats, may_serve: Flags | bool = True) -> References:
     """Column 0 of `rows` is empty. The residuals' own bias is left at zero."""
-    season = fit_seasons(terms, rows)
+    season = _fit_or_borrow(terms, rows)
     anomalies = rows - terms @ season.T
     deviation = np.sqrt(mean_of(without_outliers(anomalies) ** 2))
     is_usable = np.isfinite(rows).sum(axis=0) >= FEWEST_VALUES
@@ -91,7 +94,7 @@ def learn_references(rows: Floats, terms: Floats, may_serve: Flags | bool = True
         for _ in range(2):
             common = mean_of((anomalies * precision).T)[:, None]
             loading = mean_of(anomalies * common) / (mean_of(common**2) + 1e-300)
-            season = fit_seasons(terms, rows - loading * common)
+            season = _fit_or_borrow(terms, rows - loading * common)
             anomalies = np.where(is_usable, rows - terms @ season.T, np.nan)
     anomalies = without_outliers(anomalies)
     peers, weights = _regress(np.diff(anomalies, axis=0), anomalies, may_serve)
@@ -101,20 +104,44 @@ def learn_references(rows: Floats, terms: Floats, may_serve: Flags | bool = True
 
 
 def fit_seasons(terms: Floats, rows: Floats) -> Floats:
-    """Least squares for each column, with waves shrunk by the chance that they are noise."""
+    """Least squares for each column, with waves shrunk by the chance that they are noise.
+
+    A column that has not seen the whole of every season has no waves.
+    """
     mean, width = mean_of(rows), terms.shape[1]
     season: Floats = np.zeros((rows.shape[1], width))
     if width > 1:
         is_seen = np.isfinite(rows)
         values, counts = np.where(is_seen, rows - mean, 0.0), is_seen.sum(axis=0)
-        products = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
-        grams = (is_seen.T @ products).reshape(-1, width, width) + 0.1 * np.eye(width)
+        grams = _grams(terms, rows) + 0.1 * np.eye(width)
         cross = values.T @ terms
         season = np.linalg.solve(grams, cross[..., None])[..., 0]
         explained = np.sum(season * cross, axis=1)
         noise = (np.sum(values**2, axis=0) - explained) / np.maximum(counts - width, 1)
         season *= np.clip(1 - width * noise / (explained + 1e-300), 0, 1)[:, None]
+        season[~has_seen_seasons(terms, rows)] = 0.0
     season[:, 0] += mean
+    return season
+
+
+def has_seen_seasons(terms: Floats, rows: Floats) -> Flags:
+    grams = _grams(terms, rows)
+    return np.asarray(np.linalg.eigvalsh(grams)[:, 0] > _LEAST_COVER * grams[:, 0, 0])
+
+
+def _grams(terms: Floats, rows: Floats) -> Floats:
+    """The terms' cross-products over each column's values."""
+    width = terms.shape[1]
+    products = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
+    return np.asarray((np.isfinite(rows).T @ products).reshape(-1, width, width))
+
+
+def _fit_or_borrow(terms: Floats, rows: Floats) -> Floats:
+    """Seasons, where a stream that has not been through them takes the network's usual waves."""
+    season, has_seen = fit_seasons(terms, rows), has_seen_seasons(terms, rows)
+    if has_seen.any():
+        season[~has_seen, 1:] = usual = np.median(season[has_seen, 1:], axis=0)
+        season[~has_seen, 0] = mean_of(rows[:, ~has_seen] - (terms[:, 1:] @ usual)[:, None])
     return season
 
 

@@ -25,6 +25,8 @@ _PRIOR_STREAMS = 6.0
 _LEAST_PRESENT = 0.2
 #: Absent streams may be each other's peers, so they are filled in so many times over.
 _SWEEPS = 4
+#: A residual of so many deviations makes its value unfit to be anyone's reference.
+_WILD = 7.0
 _SHORTEST_REFERENCE = 16
 #: A stream adds to the pool of few changes what its squared z-score has over the first of these,
 #: up to the second; and to the pool of many all of it, up to the third. So none alarms alone.
@@ -152,6 +154,28 @@ def compare_all(references: References, values: Floats, terms: Floats) -> Floats
 
 @kernel
 def _compare(
+    references: References,
+    is_left_out: Flags,
+    values: Floats,
+    terms: Floats,
+    anomaly: Floats,
+    residual: Floats,
+    unsure: Floats,
+) -> None:
+    """A row's residuals. A wild value is kept out of the others' references."""
+    _subtract(references, is_left_out, values, terms, anomaly, residual, unsure)
+    sizes = np.where(references.spread > 0, residual / references.spread, 0.0)
+    is_out, is_any = is_left_out.copy(), False
+    for i in range(1, len(values)):
+        if abs(sizes[i]) > _WILD and references.weights[i].any():
+            is_out[i] |= not is_leak(references, sizes, i)
+            is_any |= is_out[i] != is_left_out[i]
+    if is_any:
+        _subtract(references, is_out, values, terms, anomaly, residual, unsure)
+
+
+@kernel
+def _subtract(
     references: References,
     is_left_out: Flags,
     values: Floats,

@@ -4,10 +4,12 @@ A stream without a useful peer keeps them. For the others the network knows bett
 alerts which come together at streams that are each other's peers are one common change.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 from shiftwatch.monitor.alert import Alert
-from shiftwatch.monitor.network.events import identify
+from shiftwatch.monitor.network.events import Event, identify
 from shiftwatch.monitor.network.trials import Trials
 
 #: What the network itself looks for.
@@ -76,20 +78,38 @@ class Screening:
         self.passed[alert.id] = True
         return [alert]
 
+    def merge(self, event: Event, names: list[str]) -> list[Alert]:
+        """A new common step that a group has reported already only adds its members to that."""
+        if event.column or event.kind != "mean" or event.is_screened:
+            return []
+        event.is_screened = True
+        for group in self._recent(event.row):
+            if group.kind == f"mean {event.direction}" and group.row >= event.began:
+                event.is_silent = True
+                return self._join(group, event.others, names)
+        return []
+
+    def _recent(self, row: int) -> Iterator[Group]:
+        """The latest first."""
+        return takewhile(lambda g: row - g.row <= _JOINING_ALIKE, reversed(self.groups.values()))
+
+    def _join(self, group: Group, columns: list[int], names: list[str]) -> list[Alert]:
+        new = [column for column in columns if column not in group.columns]
+        group.columns += new
+        return [self._alert(group, names)] if new else []
+
     def _group(self, alert: Alert, column: int, names: list[str], trials: Trials) -> list[Alert]:
         model, row = trials.model, trials.history.end - 1
         if trials.open_in(0, "mean") and not model.form.takes_steps:
             return []
         kind = f"{alert.detector} {alert.direction}"
         linked = {column, *model.peers_of(column), *model.users_of(column).tolist()}
-        for group in reversed(self.groups.values()):
-            if row - group.row > _JOINING_ALIKE:
-                break
-            is_alike = group.kind == kind and alert.detector not in ("shock", "episode")
-            if (is_alike or row - group.row <= _JOINING) and linked.intersection(group.columns):
-                is_new = column not in group.columns
-                group.columns += [column] * is_new
-                return [self._alert(group, names)] * is_new
+        for group in self._recent(row):
+            is_alike, is_soon = group.kind == kind, row - group.row <= _JOINING
+            is_lasting = is_alike and alert.detector not in ("shock", "episode")
+            is_linked = not linked.isdisjoint(group.columns)
+            if (is_soon and (is_alike or is_linked)) or (is_lasting and is_linked):
+                return self._join(group, [column], names)
         self.lonely = [each for each in self.lonely if row - each[0] <= _TOGETHER]
         if partners := {other for _, other in self.lonely if other in linked} - {column}:
             group = self.groups[alert.id] = Group(row, [column, *sorted(partners)], kind, alert)

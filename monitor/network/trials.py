@@ -176,7 +176,7 @@ class Trials:
             self._close(earlier)  # its alert becomes this one's
             event.ticks[0], event.indexes[0] = earlier.ticks[0], earlier.indexes[0]
         state.on_trial[column], state.is_left_out[column] = event.began, True
-        users = [0, *model.users_of(column).tolist()]
+        users: list[int] = model.users_of(column).tolist()
         model.forget([c for c in users if state.on_trial[c] < 0], event.began, self.history.end)
         return users
 
@@ -236,9 +236,11 @@ class Trials:
         start = int(self.model.starts[0])
         event = self._open("mean", 0, self._date(columns, weights, age, start))
         event.columns, event.weights, event.is_pooled = columns, weights, place != AVERAGE
-        event.is_silent = self.model.form.takes_steps and self.storm is not None
         state.on_trial[0] = event.began
         self._find_members(event)
+        reported = {e.column for e in self.events if e.kind == "mean" and not e.is_silent}
+        is_in_storm = self.model.form.takes_steps and self.storm is not None
+        event.is_silent = is_in_storm or reported.issuperset(event.others)
 
     def _is_one_streams_doing(self, place: int) -> bool:
         """Whether a common alarm would fade without one stream that stands out from the rest."""
