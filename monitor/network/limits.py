@@ -19,7 +19,7 @@ from shiftwatch.monitor.network.scan import (
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: Thresholds for a step are raised so much while a season has yet to be seen round.
-WARINESS = 3.0
+WARINESS = 2.0
 _CLUSTERINGS = (0.0, 0.3, 0.6, 0.9)
 #: A column's own long-run variance is weighed against the network's, as if from so many windows.
 _PRIOR_WINDOWS = 12
@@ -98,14 +98,13 @@ def learn_limits(
     levels[[scan.OWN, scan.AVERAGE]] = _score_level(lengths.mean), _score_level(lengths.average)
     # Each fitted weight took out slow noise that new rows will have, the more if it is persistent.
     fitted = (1 + peers) * (1 + np.maximum(memory, 0)) / (1 - memory) / np.maximum(counts, 1)
-    inflation = _inflation(surprises, is_known, terms[:, 1:]) * (1 + np.minimum(fitted, 1)) ** 2
+    inflation = _inflation(surprises, is_known, terms) * (1 + np.minimum(fitted, 1)) ** 2
     # A present variance is a noisy estimate, and its error lasts through a window.
     inflation *= 1 + 4 * clustering**2 / scan.FAST
     slow = inflation[:, 1:] if peers.any() else None
     levels[[scan.FEW, scan.MANY]] = _pool_levels(
         surprises[:, 1:], slow, (lengths.few, lengths.many), rng
     )
-    inflation[:, ~has_seen_seasons(terms, residuals)] *= WARINESS
     storms = scan.storm_history(moves, state.variances[2], state.variances[3])
     calm, storm = (each[0] for each in _rare_level(storms[:, None], lengths.storm))
     levels[scan.STORM] = max(storm, np.log(_LEAST_STORM))
@@ -148,12 +147,12 @@ def _misfit(errors: Floats, variances: Floats) -> float:
     return float(np.nansum(np.log(variances) + 9 * np.log1p(errors[latest] ** 2 / (6 * variances))))
 
 
-def _inflation(surprises: Floats, is_known: Flags, waves: Floats) -> Floats:
+def _inflation(surprises: Floats, is_known: Flags, terms: Floats) -> Floats:
     is_seen = np.isfinite(surprises)
     sums = np.cumsum(np.where(is_seen, surprises - mean_of(surprises), 0.0), axis=0)
     counts, n = np.cumsum(is_seen, axis=0), np.maximum(is_seen.sum(axis=0), 1)
     found, last = np.empty((len(WINDOWS), len(n))), np.ones(len(n))
-    wave_sums = np.cumsum(waves, axis=0)
+    wave_sums, has_waves = np.cumsum(terms[:, 1:], axis=0), has_seen_seasons(terms, surprises)
     for w, window in enumerate(WINDOWS):
         if 4 * window <= len(sums):
             stride = window // 4
@@ -169,7 +168,8 @@ def _inflation(surprises: Floats, is_known: Flags, waves: Floats) -> Floats:
         # Fitted waves take slow noise out of the history, and put their own error into new rows.
         # A window that spans a whole wave feels neither.
         felt = mean_of((wave_sums[window:] - wave_sums[:-window]) ** 2).sum() / window
-        found[w] = np.where(2 * window <= n, last * (1 + felt / n), np.inf)
+        allowance = np.where(has_waves, 1 + felt / n, WARINESS)
+        found[w] = np.where(2 * window <= n, last * allowance, np.inf)
     return found
 
 
@@ -182,7 +182,9 @@ def _pool_levels(
     """
     first = int(np.quantile(np.isfinite(surprises).argmax(axis=0), 0.9))  # most had opened by then
     surprises = surprises[min(first, len(surprises) - FEWEST_VALUES) :]
-    scaled = np.nan_to_num(surprises / (np.sqrt(mean_of(surprises**2)) + 1e-300))
+    # A live window is divided by its count of values, and one here by its length.
+    present = np.maximum(np.isfinite(surprises).mean(axis=0), 0.25)
+    scaled = np.nan_to_num(surprises / (np.sqrt(present * mean_of(surprises**2)) + 1e-300))
     signs, plain = rng.choice([-1.0, 1.0], _REPLICATE_ROWS), np.ones((len(WINDOWS), len(scaled.T)))
     levels = []
     for pool, arl in zip(scan.pool_history(scaled, signs, plain), arls, strict=True):
