@@ -167,11 +167,22 @@ class Monitor:
             return states.get(known.name, known.pipeline.state)
 
     def plot(self, stream: str | None = None) -> "Figure":
-        """A plotly figure of a stream's latest observations and its alerts among them."""
+        """A plotly figure of a stream's latest observations and its alerts among them.
+
+        The name of a network gives its heat map.
+        """
         from shiftwatch.monitor.web.notebook import figure_of
+        from shiftwatch.monitor.web.views.model import Entry
+        from shiftwatch.monitor.web.views.networks import NetworkView
         from shiftwatch.monitor.web.views.replayed import record_of_pipeline
 
         with self._lock:
+            view = NetworkView(self._network) if self._network else None
+            if view and stream == view.name:
+                record = view.record([Entry(a) for a in self.alerts if a.stream == stream])
+                if record is None:
+                    raise SettingsError(f"{stream} has no rows to plot yet.")
+                return figure_of(record, len(self._streams))
             if stream is None and len(self._streams) > 1:
                 standing = [
                     a.stream for a in self.alerts if a.status != "retracted" and not a.members
@@ -181,7 +192,8 @@ class Monitor:
             if not pipeline.observations:
                 raise SettingsError(f"{pipeline.stream} has no observations to plot yet.")
             alerts = [alert for alert in self._alerts.values() if alert.stream == pipeline.stream]
-            return figure_of(record_of_pipeline(pipeline, alerts), len(self._streams))
+            record = record_of_pipeline(pipeline, alerts)
+            return figure_of(view.beside_reference(record) if view else record, len(self._streams))
 
     def dump(self) -> bytes:
         """Everything, as versioned bytes for `load`. It waits for bootstraps that are running."""

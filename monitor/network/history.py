@@ -32,7 +32,7 @@ class History:
     def tick(self, row: int) -> int:
         return int(self.ticks[max(row - self.first, 0)])
 
-    def usable(self, start: int, stop: int) -> Floats:
+    def unstuck(self, start: int, stop: int) -> Floats:
         """The values of these rows, with holes where a stream is stuck."""
         values = self.values[self.span(start - _REPEATS, stop)].copy()
         is_repeat = values[1:] == values[:-1]

@@ -45,7 +45,7 @@ class Model:
         rng: np.random.Generator,
     ) -> "Model":
         """From a trimmed history, whose residuals it writes again."""
-        rows = form.rows(history.usable(history.first, history.end))
+        rows = form.rows_of(history, history.first, history.end)
         terms, first = form.terms(clock[1:]), history.first + 1
         state, starts, steps = State.blank(rows.shape[1]), np.zeros(rows.shape[1], np.int64), []
         if earlier is not None:

@@ -70,11 +70,11 @@ class Network:
         """
         for batch in batches:
             if self._takes(batch):
-                self.rows.add(batch.stream, self._ticks(batch.times, batch.axis), batch.values)
+                self.rows.add(batch.stream, self.ticks_of(batch.times, batch.axis), batch.values)
         news: list[Alert] = []
         for alert in alerts:
             if alert.stream in self.units:
-                tick = int(self._ticks(np.array([ticks_of(alert).detected]), axis_of(alert))[0])
+                tick = int(self.ticks_of(np.array([ticks_of(alert).detected]), axis_of(alert))[0])
                 news += self.screening.take(alert, tick, self._names)
             else:
                 news.append(alert)
@@ -146,7 +146,8 @@ class Network:
         self.units[batch.stream] = batch.unit
         return True
 
-    def _ticks(self, times: Integers, axis: TimeAxis) -> Integers:
+    def ticks_of(self, times: Integers, axis: TimeAxis) -> Integers:
+        """A stream's times on the network's axis."""
         own, theirs = ((a and a.ticks_per_second) or 1 for a in (self.axis, axis))
         return times * (own // theirs) if own >= theirs else times // (theirs // own)
 
@@ -163,7 +164,7 @@ class Network:
         history.append(block.ticks, block.values)
         end, history.end = history.end, first
         if model := self.model:
-            values = model.form.rows(history.usable(first - 1, end)[:, : len(model.starts)])
+            values = model.form.rows_of(history, first - 1, end)[:, : len(model.starts)]
             terms = model.form.terms(self._clock(history.span(first, end)))
         while (row := history.end) < end:
             times = (tick for tick, _ in self.screening.waiting.values())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.monitor.network.columns import centred, mean_of, without_outliers
+from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.scan import Flags, References, compare_all
 from shiftwatch.offline.internal.compiled import kernel
 from shiftwatch.offline.internal.inputs import Floats, Integers
@@ -45,6 +46,12 @@ class Form(NamedTuple):
         if self.takes_logs:
             values = np.log(np.where(values > 0, values, np.nan))
         return np.diff(values, axis=0) if self.takes_steps else values[1:].copy()
+
+    def rows_of(self, history: History, start: int, stop: int) -> Floats:
+        """A level that repeats itself is a stuck sensor's, but a price may well stand still."""
+        if self.takes_steps:
+            return self.rows(history.values[history.span(start, stop)])
+        return self.rows(history.unstuck(start, stop))
 
     def terms(self, clock: Floats) -> Floats:
         """A constant, and the waves of the seasons."""

@@ -7,10 +7,9 @@ from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.network.network import Network
 from shiftwatch.monitor.network.picture import Picture
 from shiftwatch.monitor.network.rows import unfit
-from shiftwatch.monitor.pipeline.outcome import Trace
+from shiftwatch.monitor.network.runs import run_of_network, trace_against_peers
 from shiftwatch.monitor.replays.stream_run import StreamRun
 from shiftwatch.monitor.settings import Settings
-from shiftwatch.offline.internal.inputs import Integers
 
 
 def replay_together(streams: dict[str, StreamRun], settings: Settings) -> None:
@@ -27,10 +26,11 @@ def replay_together(streams: dict[str, StreamRun], settings: Settings) -> None:
     alone = [a for s in streams.values() for a in (*s.raised.values(), *s.alerts.values())]
     alerts = network.feed(batches, alone, is_last=True)
     picture = Picture.joined([*(network.drawn or ()), network.picture()])
-    if is_drawn and network.model and not network.model.form.takes_steps:
-        for column in np.flatnonzero(network.model.has_peers).tolist():
-            own = network.rows.names[column - 1]
-            _expect_reference(streams[own], ticks[own], picture, column, network)
+    for own, stream in streams.items() if is_drawn else ():
+        values = np.concatenate([batch.values for batch in stream.batches])
+        whole = Batch(own, ticks[own], values, stream.batches[0].axis)
+        if trace := trace_against_peers(network, picture, whole):
+            stream.traces, stream.calibrations = [trace], []
     streams[name] = run_of_network(network, picture)
     for stream in streams.values():
         stream.alerts = {}
@@ -40,23 +40,3 @@ def replay_together(streams: dict[str, StreamRun], settings: Settings) -> None:
         streams[own].state = state
     for own, sentence in network.describe().items():
         streams[own].preparation.append(sentence)
-
-
-def run_of_network(network: Network, picture: Picture) -> StreamRun:
-    """Its series is the average of its streams' anomalies, in their deviations."""
-    average = np.nan_to_num(picture.residuals[:, 0]).astype(np.float64)
-    batches = [Batch(network.name, picture.ticks, average, network.axis)] if network.axis else []
-    heat = network.rows.names[: picture.scores.shape[1] - 1], picture.scores[:, 1:]
-    return StreamRun(batches=batches, state=network.state, heat=heat)
-
-
-def _expect_reference(
-    stream: StreamRun, ticks: Integers, picture: Picture, column: int, network: Network
-) -> None:
-    """Have a stream's chart draw its reference and the gap, in place of its own detectors' work."""
-    values = np.concatenate([batch.values for batch in stream.batches])
-    gaps = picture.residuals[np.searchsorted(picture.ticks, ticks), column]
-    in_logs = network.model and network.model.form.takes_logs
-    reference = values * np.exp(-gaps) if in_logs else values - gaps
-    stream.traces = [Trace(0, ticks, gaps, {}, {}, "network", reference)]
-    stream.calibrations = []

@@ -36,7 +36,8 @@ _LONGEST_REFERENCE, _SHORTEST_SIDE = 768, 6
 #: The share of a common change's members that may be there by chance: where the streams that
 #: changed are sought, and where the average has shown that most did.
 _FALSE_MEMBERS = (0.1, 0.02)
-#: In a storm, a stream's shock is its own only at this multiple of the usual threshold.
+#: Until the variances have caught up with a storm, a stream's shock is its own only at this
+#: multiple of the usual threshold.
 _OUTSTANDING = 2.5
 #: A storm's members are the streams whose variance has been this multiple of the usual.
 _STORMY = 4.0
@@ -106,8 +107,11 @@ class Trials:
 
     def stands_out(self, column: int) -> bool:
         """Whether a stream's latest value is a shock even by a storm's standards."""
-        surprise = abs(self.model.state.surprise[column])
-        return bool(surprise > _OUTSTANDING * self.model.limits.shock[column])
+        if np.isnan(self.history.residuals[self.history.span(self.history.end - 1), column]).all():
+            return True  # its move spans a hole, so only its pipeline has seen it
+        storm, surprise = self.storm, abs(self.model.state.surprise[column])
+        is_early = storm is not None and self.history.end - storm.row <= 2 * scan.FAST
+        return bool(surprise > (_OUTSTANDING if is_early else 1) * self.model.limits.shock[column])
 
     def has_judged(self, column: int, observations: int) -> bool:
         """Whether most of so many latest values of a stream were set against a reference."""

@@ -6,6 +6,7 @@ What is heavy is imported when it is used, so that the command line starts quick
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 __all__ = ["serving", "write_state_report"]
@@ -38,9 +39,10 @@ def write_state_report(state_path: str | os.PathLike[str], file: str | os.PathLi
     """Write what the dashboard would show of a state file, as one page that works offline."""
     from shiftwatch.monitor.store.reader import StoreReader
     from shiftwatch.monitor.web.report import write_report
-    from shiftwatch.monitor.web.views.stored import entry_of, record_of
+    from shiftwatch.monitor.web.views.stored import Records, entry_of
 
     reader = StoreReader(state_path)
-    streams = reader.streams()
-    records = (record_of(reader, stream) for stream in streams)
-    write_report(Path(file), records, len(streams), map(entry_of, reader.alerts()))
+    streams, stored = reader.streams(), Records(reader)
+    networks = list(filter(None, map(stored.of_network, reader.networks())))
+    records = chain(networks, map(stored.of_stream, streams))
+    write_report(Path(file), records, len(networks) + len(streams), map(entry_of, reader.alerts()))

@@ -24,6 +24,7 @@ _WATCHED = {
     "log": "logarithms",
     "log-return": "log returns",
     "network": "less what its peers lead one to expect",
+    "network-log": "how far it lies from what its peers lead one to expect",
 }
 #: A statistic is cut off at this many thresholds, so that one huge shock flattens nothing.
 _HEADROOM = 2.0
@@ -98,7 +99,8 @@ class _StreamChart:
         # Many cycles close together would hide the observations behind them.
         width = 1.4 if len(points["x"]) < _DENSE else 0.7
         style = {"line": {"color": self.canvas.palette.expected, "width": width}, **UNHOVERED}
-        self.canvas.draw(panel, "expected", "baseline", **points, **style)
+        name = "reference" if self.record.watched.transform.startswith("network") else "baseline"
+        self.canvas.draw(panel, "expected", name, **points, **style)
 
     def _lane(self, alerts: list[Alert]) -> None:
         """A bar over each start's interval, joined to a mark at the moment of detection."""

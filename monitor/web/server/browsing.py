@@ -15,10 +15,9 @@ from shiftwatch.monitor.web.server.answer_cache import AnswerCache
 from shiftwatch.monitor.web.server.api import health_of, page_of_alerts
 from shiftwatch.monitor.web.views.content import alert_content, stream_content, summary_content
 from shiftwatch.monitor.web.views.stored import (
+    Records,
     entry_of,
-    network_record,
     network_summary,
-    record_of,
     summary_of,
 )
 
@@ -63,8 +62,8 @@ def page_routes(reader: StoreReader, answers: AnswerCache) -> APIRouter:
         end: Place = None,
     ) -> Response:
         def content() -> Any:
-            found = reader.stream(name)
-            record = record_of(reader, found, alert) if found else network_record(reader, name)
+            found, records = reader.stream(name), Records(reader)
+            record = records.of_stream(found, alert) if found else records.of_network(name)
             if record is None:
                 return None
             zoom = None if start is None or end is None else between(record, start, end)

@@ -63,7 +63,7 @@ class Watched:
     @property
     def unit(self) -> tuple[float, str]:
         """The factor and the sign with which prepared values are shown."""
-        return (100.0, "%") if self.transform == "log-return" else (1.0, "")
+        return (100.0, "%") if self.transform in ("log-return", "network-log") else (1.0, "")
 
     @classmethod
     def from_traces(cls, traces: Sequence[Trace], count: int) -> "Watched":

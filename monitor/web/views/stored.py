@@ -1,18 +1,16 @@
 """The view model of a state file."""
 
-from dataclasses import replace
-from itertools import islice
-
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import ended_tick
 from shiftwatch.monitor.formats import instant
+from shiftwatch.monitor.network import saving
 from shiftwatch.monitor.relevance import SPANS
 from shiftwatch.monitor.store.reader import StoreReader
 from shiftwatch.monitor.store.records import StoredAlert, StoredSeries, StreamSummary
-from shiftwatch.monitor.web.views import replayed
 from shiftwatch.monitor.web.views.model import Acknowledgement, Entry, Record, Summary, Watched
+from shiftwatch.monitor.web.views.networks import NetworkView
 
 _ALERTS_A_STREAM = 2000
 
@@ -74,15 +72,25 @@ def network_summary(reader: StoreReader, name: str) -> Summary:
     return Summary(name, state, TimeAxis(), 0, None, np.empty(0), last)
 
 
-def network_record(reader: StoreReader, name: str) -> Record | None:
-    from shiftwatch.monitor.network import replay, saving
+class Records:
+    """The pages of a state file's streams and networks. Each network is loaded once."""
 
-    if not (log := reader.network_log(name)):
-        return None
-    network = saving.recover(log)["network"]
-    if not len((picture := network.picture()).ticks):
-        return None
-    run = replay.run_of_network(network, picture)
-    run.preparation = [f"{own}: {text}" for own, text in islice(network.describe().items(), 100)]
-    entries = [entry_of(each) for each in reader.alerts(streams=[name], limit=_ALERTS_A_STREAM)]
-    return replace(replayed.record_of(name, run), first_index=picture.first, entries=entries[::-1])
+    def __init__(self, reader: StoreReader) -> None:
+        self._reader = reader
+        self._networks = {
+            name: NetworkView(saving.recover(log)["network"])
+            for name in reader.networks()
+            if (log := reader.network_log(name))
+        }
+
+    def of_stream(self, stream: StreamSummary, alert_id: str | None = None) -> Record:
+        record = record_of(self._reader, stream, alert_id)
+        for network in self._networks.values():
+            record = network.beside_reference(record)
+        return record
+
+    def of_network(self, name: str) -> Record | None:
+        if name not in self._networks:
+            return None
+        alerts = self._reader.alerts(streams=[name], limit=_ALERTS_A_STREAM)
+        return self._networks[name].record([entry_of(stored) for stored in reversed(alerts)])

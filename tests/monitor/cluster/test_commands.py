@@ -9,8 +9,10 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import cluster_rig as rig
+import numpy as np
 import pandas as pd
 import pytest
+from network_scenarios import stations
 from service_rig import free_port, shifting, until
 
 from shiftwatch import monitor
@@ -53,6 +55,21 @@ def test_replay_prints_what_the_local_engine_does(run_here, tmp_path):
     assert on_spark == run_here(*arguments)
     refused = run_here("replay", "a.csv", "--transform", "log", *SPARK, status=2)
     assert "a logarithm needs positive values" in refused.err
+
+
+def test_a_network_gives_the_local_alerts_in_a_replay_and_in_two_watches(run_here, workdir):
+    table = stations(np.random.default_rng(0), 900, 4).round(3)
+    table[800:, 1] += 2
+    frame = pd.DataFrame(table, pd.date_range("2001", periods=900, name="time")).add_prefix("s")
+    path, options = workdir.folder / "a.csv", ("--column", "all", "--network", *SPARK)
+    for part in (frame[:810], frame):
+        part.to_csv(path)
+        run_here("watch", str(path), *options, "--once", "--state", str(workdir.state))
+    expected = replayed(path, column="all", network=True)
+    assert ("s1", "mean") in {(row["stream"], row["detector"]) for row in expected}
+    assert workdir.stored() == expected
+    printed = run_here("replay", str(path), *options, "--format", "jsonl").out
+    assert list(map(json.loads, printed.splitlines())) == expected
 
 
 def test_a_watch_survives_a_kill_and_reaches_the_store_and_the_notifier(master, workdir, webhook):

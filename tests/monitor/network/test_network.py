@@ -19,7 +19,7 @@ from shiftwatch.detectors import StateError
 from shiftwatch.monitor.errors import SettingsError
 from shiftwatch.monitor.network import saving
 from shiftwatch.monitor.network.rows import PATIENCE, Rows
-from shiftwatch.monitor.web.views.stored import network_record
+from shiftwatch.monitor.web.views.stored import Records
 
 ECB = Path(__file__).parents[4] / "shared/data/providers/ecb_eurofxref-hist.csv"
 OPTIONS = {"column": "all", "network": True, "recalibrate": "never", "false_alarm": 5000}
@@ -79,6 +79,8 @@ def test_a_monitor_gives_the_same_in_any_batches_and_after_saving(eventful, repl
         watcher = monitor.load(watcher.dump())
     watcher.flush()
     assert by_id(watcher.alerts) == by_id(replayed.alerts)
+    assert "heatmap" in {trace.type for trace in watcher.plot("network").data}
+    assert "reference" in {trace.name for trace in watcher.plot("s2").data}
 
 
 def test_watch_gives_the_same_after_a_kill(workdir, eventful, replayed):
@@ -94,7 +96,11 @@ def test_watch_gives_the_same_after_a_kill(workdir, eventful, replayed):
     eventful[1112:].to_csv(path, mode="a", header=False)
     workdir.run(*arguments, "--once")
     assert {row["id"]: row for row in workdir.stored()} == by_id(replayed.alerts)
-    assert network_record(workdir.reader, "network").heat[1].shape == (1400, 7)
+    records = Records(workdir.reader)
+    assert records.of_network("network").heat[1].shape == (1400, 7)
+    faulty = records.of_stream(workdir.reader.stream("s2"))
+    gaps = faulty.values - faulty.watched.expected
+    assert np.nanmean(gaps[-280:-160]) == pytest.approx(1, abs=0.25)
 
 
 def test_sources_that_name_one_network_are_watched_together(workdir):
@@ -225,7 +231,7 @@ def test_the_views_have_a_heat_map_and_a_stream_beside_its_reference(eventful, r
     [cells] = [trace for trace in replayed.plot("network").data if trace.type == "heatmap"]
     after_fault = np.array(cells.z, float)[:, 190:205].mean(axis=1)
     assert cells.y[np.nanargmax(after_fault)] == "s2"
-    [line] = [trace for trace in replayed.plot("s2").data if trace.name == "expected"]
+    [line] = [trace for trace in replayed.plot("s2").data if trace.name == "reference"]
     gaps = eventful["s2"] - pd.Series(np.array(line.y, float), pd.to_datetime(line.x))
     assert [gaps[900:1100].mean(), gaps[1100:1240].mean()] == pytest.approx([0, 1], abs=0.25)
 
