@@ -45,8 +45,15 @@ QUIET = {
 
 def layer_alone(table, **options):
     """The network's own alerts on daily rows, in their last status, without any pipelines."""
-    ticks, axis = np.arange(len(table)) * 86_400_000_000, TimeAxis(1_000_000, "day")
-    seen = np.isfinite(table.T)
-    batches = [Batch(f"s{j}", ticks[seen[j]], own[seen[j]], axis) for j, own in enumerate(table.T)]
     network = Network("network", Settings.parse(network=True, **options))
+    return fed(network, np.arange(len(table)) * 86_400_000_000, table)
+
+
+def fed(network, microseconds, table):
+    """The alerts of these rows, in their last status. Column j is the stream sj."""
+    axis, seen = TimeAxis(1_000_000, "day"), np.isfinite(table.T)
+    batches = [
+        Batch(f"s{j}", microseconds[seen[j]], own[seen[j]], axis) for j, own in enumerate(table.T)
+    ]
+    batches = [batch for batch in batches if len(batch.times)]
     return list({alert.id: alert for alert in network.feed(batches, is_last=True)}.values())

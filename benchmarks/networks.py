@@ -7,11 +7,11 @@ which leaves the pipelines no say, it and `delays` run the network's own stage a
 CPU time and peak memory, each in a process of its own.
 """
 
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from network_scenarios import QUIET, layer_alone
 from shiftwatch import monitor
 
 ARL, STREAMS, ROWS, NETWORKS = 2000, 50, 4000, 10
-CHANGE_AT, RUNS = 600, 60
+CHANGE_AT, RUNS = 600, 100
 
 
 def replay(table, **options):
@@ -41,7 +41,7 @@ def delays():
     for size, count in [(0.25, 20), (1, 3)]:
         rng, found, exact = np.random.default_rng(2), [], 0
         for _ in range(RUNS):
-            table = rng.standard_normal((CHANGE_AT + 160, STREAMS))
+            table = rng.standard_normal((CHANGE_AT + 120, STREAMS))
             table[CHANGE_AT:, :count] += size
             alerts = layer_alone(table, network_false_alarm=ARL)
             common = [a for a in alerts if a.members and a.detected_index >= CHANGE_AT][:1]
@@ -50,14 +50,18 @@ def delays():
         print(f"| {size:g} σ in {count} | {np.median(found):g} | {exact / RUNS:.0%} |", flush=True)
 
 
+def megabytes(field):
+    """From Linux. `getrusage` would give the peak of the process that started this one."""
+    return int(Path("/proc/self/status").read_text().partition(f"{field}:")[2].split()[0]) / 1024
+
+
 def cost(streams, network):
     draw = QUIET["AR(1) 0.5, a factor"]
     replay(draw(np.random.default_rng(0), 300, 5), network=True)  # loads the kernels
     table = draw(np.random.default_rng(0), 1100, streams)
-    started, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    started, before = time.process_time(), megabytes("VmRSS")
     replay(table, network=network)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.process_time() - started, peak / 1e3, (peak - before) / 1e3
+    return time.process_time() - started, megabytes("VmHWM"), megabytes("VmHWM") - before
 
 
 def scale():

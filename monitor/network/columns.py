@@ -1,8 +1,11 @@
 """Statistics of each column of a table that has holes."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shiftwatch.offline.internal.inputs import Floats
+
+Flags = NDArray[np.bool_]
 
 #: In deviations.
 _OUTLIER = 5.0

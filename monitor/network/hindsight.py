@@ -6,7 +6,7 @@ import numpy as np
 
 from shiftwatch import offline
 from shiftwatch.monitor.network.peers import Form, calendar_periods, fit_seasons, learn_references
-from shiftwatch.monitor.network.scan import References, compare_all
+from shiftwatch.monitor.network.references import References, compare_all
 from shiftwatch.offline.internal.inputs import Floats
 
 _MOST_ROUNDS, _SIGNIFICANCE = 6, 0.01

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from shiftwatch.monitor.network.columns import Flags
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 KEPT_ROWS = 2048
@@ -40,7 +40,7 @@ class History:
         values[_REPEATS:][np.logical_and.reduce(list(runs))] = np.nan
         return values[start - stop :]
 
-    def open_at(self, end: int, fewest: int = 0) -> NDArray[np.bool_]:
+    def open_at(self, end: int, fewest: int = 0) -> Flags:
         """Which columns had a recent value before this row, and more than `fewest` in all."""
         is_seen = np.isfinite(self.values[self.span(self.first, end)])
         return np.asarray(is_seen[-RECENT_ROWS:].any(axis=0) & (is_seen.sum(axis=0) > fewest))

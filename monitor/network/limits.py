@@ -6,16 +6,16 @@ import numpy as np
 
 from shiftwatch.detectors.internal import levels_for
 from shiftwatch.monitor.network import scan
-from shiftwatch.monitor.network.columns import lag_one, mean_of, quantiles_of, without_outliers
-from shiftwatch.monitor.network.peers import FEWEST_VALUES, has_seen_seasons
-from shiftwatch.monitor.network.scan import (
-    RING,
-    WINDOWS,
+from shiftwatch.monitor.network.columns import (
     Flags,
-    Limits,
-    References,
-    State,
+    lag_one,
+    mean_of,
+    quantiles_of,
+    without_outliers,
 )
+from shiftwatch.monitor.network.peers import FEWEST_VALUES, has_seen_seasons
+from shiftwatch.monitor.network.references import References
+from shiftwatch.monitor.network.scan import RING, WINDOWS, Limits, State
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: Thresholds for a step are raised so much while a season has yet to be seen round.

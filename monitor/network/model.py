@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from shiftwatch.monitor.network import scan
-from shiftwatch.monitor.network.columns import level_of
+from shiftwatch.monitor.network.columns import Flags, level_of
 from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.limits import RunLengths, learn_limits, restart_sums
 from shiftwatch.monitor.network.peers import Form, fit_seasons, learn_references
-from shiftwatch.monitor.network.scan import RING, Flags, Limits, References, State
+from shiftwatch.monitor.network.references import References, compare_all
+from shiftwatch.monitor.network.scan import RING, Limits, State
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 
@@ -62,9 +62,9 @@ class Model:
         )
         ordinary = np.where(is_tried, np.nan, rows)
         references = learn_references(ordinary, terms, history.open_at(history.end))
-        residuals = scan.compare_all(references, ordinary, terms)
+        residuals = compare_all(references, ordinary, terms)
         if len(tried := np.flatnonzero(state.on_trial >= 0)):
-            residuals[:, tried] = scan.compare_all(references, rows, terms)[:, tried]
+            residuals[:, tried] = compare_all(references, rows, terms)[:, tried]
         for step in (step for step in steps if not step.is_fault):
             residuals[: step.began - first, step.column] += step.size
         references.bias[:] = fit_seasons(terms, np.where(is_tried, np.nan, residuals))

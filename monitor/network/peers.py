@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.monitor.network.columns import centred, mean_of, without_outliers
+from shiftwatch.monitor.network.columns import Flags, centred, mean_of, without_outliers
 from shiftwatch.monitor.network.history import History
-from shiftwatch.monitor.network.scan import Flags, References, compare_all
+from shiftwatch.monitor.network.references import References, compare_all
 from shiftwatch.offline.internal.compiled import kernel
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
@@ -102,7 +102,7 @@ def learn_references(rows: Floats, terms: Floats, may_serve: Flags | bool = True
             common = mean_of((anomalies * precision).T)[:, None]
             loading = mean_of(anomalies * common) / (mean_of(common**2) + 1e-300)
             season = _fit_or_borrow(terms, rows - loading * common)
-            anomalies = np.where(is_usable, rows - terms @ season.T, np.nan)
+            anomalies[:] = np.where(is_usable, rows - terms @ season.T, np.nan)
     anomalies = without_outliers(anomalies)
     peers, weights = _regress(np.diff(anomalies, axis=0), anomalies, may_serve)
     references = References(season, 0 * season, precision, peers, weights, 0 * precision)

@@ -6,14 +6,15 @@ from shiftwatch.connectors import Batch
 from shiftwatch.monitor.network.network import Network
 from shiftwatch.monitor.network.picture import Picture
 from shiftwatch.monitor.pipeline.outcome import Trace
-from shiftwatch.monitor.replays.stream_run import StreamRun
+from shiftwatch.monitor.replays.stream_run import Heat, StreamRun
 
 
 def run_of_network(network: Network, picture: Picture) -> StreamRun:
     """Its series is the average of its streams' anomalies, in their deviations."""
     average = np.nan_to_num(picture.residuals[:, 0]).astype(np.float64)
     batches = [Batch(network.name, picture.ticks, average, network.axis)] if network.axis else []
-    heat = network.rows.names[: picture.scores.shape[1] - 1], picture.scores[:, 1:]
+    are_moves = network.model is not None and network.model.form.takes_steps
+    heat = Heat(network.rows.names[: picture.scores.shape[1] - 1], picture.scores[:, 1:], are_moves)
     return StreamRun(batches=batches, state=network.state, heat=heat)
 
 

@@ -17,8 +17,9 @@ from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.model import Model, Step
 from shiftwatch.monitor.network.network import Network
 from shiftwatch.monitor.network.peers import Form
+from shiftwatch.monitor.network.references import References
 from shiftwatch.monitor.network.rows import Rows
-from shiftwatch.monitor.network.scan import Limits, References, State
+from shiftwatch.monitor.network.scan import Limits, State
 from shiftwatch.monitor.network.screening import Group, Screening
 from shiftwatch.monitor.settings import Settings
 

@@ -9,10 +9,11 @@ from scipy.special import ndtr
 from shiftwatch.detectors.internal import date_shift
 from shiftwatch.monitor.network import scan
 from shiftwatch.monitor.network.blame import likeliest
-from shiftwatch.monitor.network.columns import lag_one, level_of, mean_of, without_outliers
+from shiftwatch.monitor.network.columns import Flags, lag_one, level_of, mean_of, without_outliers
 from shiftwatch.monitor.network.events import Event, Kind
 from shiftwatch.monitor.network.history import History
 from shiftwatch.monitor.network.model import Model
+from shiftwatch.monitor.network.references import is_leak
 from shiftwatch.monitor.network.scan import (
     AVERAGE,
     CALM,
@@ -216,7 +217,7 @@ class Trials:
         event.after, event.looks = self._offset(event, column), [row + 1 + _AFTERMATH]
         self.model.state.is_disturbed[column] = True
 
-    def _open_common(self, is_over: scan.Flags) -> None:
+    def _open_common(self, is_over: Flags) -> None:
         state = self.model.state
         place = next(each for each in (FEW, MANY, AVERAGE) if is_over[each])
         if self._is_one_streams_doing(place):
@@ -357,7 +358,7 @@ class Trials:
         scores[0] = 0.0
         if event.is_pooled:
             for column in np.flatnonzero(np.abs(scores) > 2).tolist():
-                scores[column] *= not scan.is_leak(self.model.references, scores, column)
+                scores[column] *= not is_leak(self.model.references, scores, column)
         elif event.weights:
             scores[scores * event.weights[0] < 0] = 0.0
         order = np.argsort(-np.abs(scores), kind="stable")

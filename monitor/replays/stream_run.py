@@ -1,11 +1,22 @@
 """What a replay has of one stream."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from shiftwatch.connectors import Batch
 from shiftwatch.monitor.alert import Alert
 from shiftwatch.monitor.pipeline.outcome import Calibration, Outcome, Trace
 from shiftwatch.offline.internal.inputs import Floats
+
+
+class Heat(NamedTuple):
+    """By row and stream, how far each of a network's streams was from its reference."""
+
+    names: list[str]
+    #: In deviations.
+    scores: Floats
+    #: Whether the rows are returns or differences, of which the size says more than the sign.
+    are_moves: bool
 
 
 @dataclass
@@ -25,8 +36,8 @@ class StreamRun:
     #: Observations per false alert.
     arl: float = 0.0
 
-    #: For a network: its streams, and by row how far each was from its reference, in deviations.
-    heat: tuple[list[str], Floats] | None = None
+    #: For a network.
+    heat: Heat | None = None
 
     def take(self, outcome: Outcome) -> None:
         self.alerts.update((alert.id, alert) for alert in outcome.alerts)

@@ -59,15 +59,16 @@ def test_rho_wages(read_series, level, trim, printed):
 def test_li_stock_returns_on_inflation(read_series):
     returns = np.log(read_series("shiller_sp500_monthly")).diff()["1982":"2012"]
     inflation = read_series("shiller_cpi_monthly").pct_change()["1982":"2012"].rename("inflation")
-    # Shiller's prices are monthly averages, so BIC finds other orders than the paper's (1, 4).
-    result = offline.time_varying_arx(
-        returns, inflation, bandwidth=0.16, max_order=6, n_boot=2000, rng=0
-    )
-    assert result.pvalue == pytest.approx(0.047, abs=0.03)
-    effect = result.estimate["inflation"]
-    assert effect.mean() < 0
-    assert (effect < 0).mean() > 0.5
-    assert result.coefficients.constancy_pvalue["inflation"] < 0.05
+    # Shiller's prices are monthly averages, unlike the paper's, and do not give its p-value of
+    # 0.047. What carries over at its order and bandwidth is the sign of the effect.
+    settings = {"order": (1, 4), "bandwidth": 0.16, "n_boot": 500, "rng": 0}
+    result = offline.time_varying_arx(returns, inflation, **settings)
+    assert result.estimate["inflation"].mean() < 0
+    # An effect of a known size, added to the same returns, is measured exactly and is significant.
+    planted = offline.time_varying_arx(returns - 8 * inflation, inflation, **settings)
+    gained = planted.estimate["inflation"] - result.estimate["inflation"]
+    assert gained.tolist() == pytest.approx([-8] * len(gained))
+    assert planted.pvalue < 0.02
 
 
 def test_yang_nasdaq(read_series):

@@ -109,7 +109,10 @@ def segment(
         if not result.breaks:
             note(f"{stream.name}: no breaks in {len(stream.rows):,} observations.")
     if output_format is OutputFormat.TABLE:
-        _print_story(findings, regimes_alone=regimes)
+        has_breaks = not regimes and _print_breaks(findings, as_sizes=network)
+        if regimes or not network:
+            print(end="\n" * has_breaks)
+            _print_regimes(findings)
     elif regimes:
         rows = (
             _regime_record(s, result, each) for s, result in findings for each in result.regimes
@@ -122,15 +125,19 @@ def segment(
         report_segments(report, findings)
 
 
-def _print_story(findings: list[tuple[Finished, Segmentation]], *, regimes_alone: bool) -> None:
+def _print_breaks(findings: list[tuple[Finished, Segmentation]], *, as_sizes: bool) -> bool:
+    """Says whether there were any."""
     breaks = [
         [s.name, *line]
         for s, result in findings
-        for line in segmentation_text.break_lines(s, result)
+        for line in segmentation_text.break_lines(s, result, as_sizes=as_sizes)
     ]
-    if breaks and not regimes_alone:
+    if breaks:
         print_table(["stream", *segmentation_text.BREAK_HEADER], breaks)
-        print()
+    return bool(breaks)
+
+
+def _print_regimes(findings: list[tuple[Finished, Segmentation]]) -> None:
     # Streams of different lengths can have their slopes in different units.
     tables: dict[tuple[str, ...], list[list[str]]] = {}
     for stream, result in findings:

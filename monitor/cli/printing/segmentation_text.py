@@ -11,13 +11,18 @@ if TYPE_CHECKING:
 BREAK_HEADER = ("began", "between", "change", "p", "against", "")
 
 
-def break_lines(stream: Finished, result: Segmentation) -> list[list[str]]:
+def break_lines(
+    stream: Finished, result: Segmentation, *, as_sizes: bool = False
+) -> list[list[str]]:
+    """With `as_sizes` a change of level is given as one number, by which to adjust."""
     from shiftwatch.offline.internal.presentation import caveat
 
     lines = []
     for found in result.breaks:
         began, first, last = _times(stream, found.began_index, *found.began_index_between)
         change, pvalue = _change(stream, result, found), _pvalue(found.pvalue)
+        if as_sizes and found.kind == "level":
+            change = f"level {found.after - found.before:+.3g}"
         lines.append([began, f"{first} and {last}", change, pvalue, found.against, caveat(found)])
     return lines
 

@@ -13,15 +13,18 @@ _SCALE = [[0, "rgb(0, 114, 178)"], [0.5, "rgba(150, 150, 150, 0.08)"], [1, "rgb(
 
 def paint_heat(record: Record, canvas: Canvas) -> None:
     """Each cell is a stream's mean distance from its reference, in deviations."""
-    if record.heat is None or not record.heat[0]:
+    if record.heat is None or not record.heat.names:
         return
-    names, scores = record.heat
+    names, scores, are_moves = record.heat
+    caption = "Streams above (orange) and below (blue) their references"
+    if are_moves:
+        scores = np.abs(scores) - np.sqrt(2 / np.pi)  # less the mean size of normal noise
+        caption = "Moves that peers do not explain: larger (orange) and smaller (blue) than usual"
     starts = np.arange(0, len(scores), -(-len(scores) // _CELLS))
     counts = np.add.reduceat(np.isfinite(scores), starts, dtype=np.int64)
     means = np.add.reduceat(np.nan_to_num(scores.clip(-8, 8)), starts) / np.maximum(counts, 1)
     shown = np.argsort(-np.abs(means).max(axis=0), kind="stable")[:_MOST_STREAMS].tolist()
     shown.sort(key=lambda column: names[column], reverse=True)
-    caption = "Streams above (orange) and below (blue) their references"
     caption += f": the {len(shown)} farthest of {len(names):,}" * (len(shown) < len(names))
     height = max(_ROW_PIXELS * len(shown), 90)
     panel = canvas.panel(caption, height, type="category", dtick=1, showgrid=False)

@@ -8,6 +8,7 @@ import numpy as np
 from shiftwatch.connectors import TimeAxis
 from shiftwatch.monitor.alert import Alert, ended_tick, ticks_of
 from shiftwatch.monitor.pipeline.outcome import Calibration, Trace
+from shiftwatch.monitor.replays.stream_run import Heat
 from shiftwatch.offline.internal.inputs import Floats, Integers
 
 #: How many of a stream's latest observations its sparkline covers.
@@ -45,7 +46,7 @@ class Summary:
     unacknowledged: int = 0
     importance: int = 0
     muted_until: str | None = None
-    #: False for a source that has given no stream yet.
+    #: False for a network, and for a source that has given no stream yet.
     is_stream: bool = True
 
 
@@ -119,8 +120,8 @@ class Record:
     #: In the order of detection.
     entries: Sequence[Entry]
     preparation: Sequence[str]
-    #: For a network, as in `StreamRun`.
-    heat: tuple[list[str], Floats] | None = None
+    #: For a network.
+    heat: Heat | None = None
 
     @property
     def is_prepared(self) -> bool:

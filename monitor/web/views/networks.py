@@ -1,15 +1,12 @@
 """The view model of a live network, and of a stream beside its reference."""
 
 from dataclasses import replace
-from itertools import islice
 
 from shiftwatch.connectors import Batch
 from shiftwatch.monitor.network.network import Network
 from shiftwatch.monitor.network.runs import run_of_network, trace_against_peers
 from shiftwatch.monitor.web.views.model import Entry, Record, Watched
 from shiftwatch.monitor.web.views.replayed import record_of
-
-_DESCRIBED_STREAMS = 100
 
 
 class NetworkView:
@@ -24,10 +21,10 @@ class NetworkView:
         if not len(self._picture.ticks):
             return None
         run = run_of_network(self._network, self._picture)
-        described = islice(self._sentences.items(), _DESCRIBED_STREAMS)
-        run.preparation = [f"{name}: {text}" for name, text in described]
+        run.preparation = [self._sentences[self.name]]
         record = record_of(self.name, run)
-        return replace(record, first_index=self._picture.first, entries=entries)
+        summary = replace(record.summary, is_stream=False)
+        return replace(record, summary=summary, first_index=self._picture.first, entries=entries)
 
     def beside_reference(self, record: Record) -> Record:
         """A stream's page, with its peers' reference in place of its own detectors' work."""

@@ -69,7 +69,7 @@ def network_summary(reader: StoreReader, name: str) -> Summary:
     last = next((alert for alert in alerts if alert.status != "retracted"), None)
     is_open = last and (last.status == "provisional" or last.detector in SPANS)
     state = "changed" if last and is_open and ended_tick(last) is None else "steady"
-    return Summary(name, state, TimeAxis(), 0, None, np.empty(0), last)
+    return Summary(name, state, TimeAxis(), 0, None, np.empty(0), last, is_stream=False)
 
 
 class Records:

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from network_faults import MONTHLY, trials
 from network_scenarios import QUIET, layer_alone, stations
 from scipy.stats import binom
 
@@ -22,6 +23,7 @@ from shiftwatch.monitor.network.rows import PATIENCE, Rows
 from shiftwatch.monitor.web.views.stored import Records
 
 ECB = Path(__file__).parents[4] / "shared/data/providers/ecb_eurofxref-hist.csv"
+NETWORKS = Path(__file__).parents[4] / "shared/events/networks"
 OPTIONS = {"column": "all", "network": True, "recalibrate": "never", "false_alarm": 5000}
 
 
@@ -97,7 +99,7 @@ def test_watch_gives_the_same_after_a_kill(workdir, eventful, replayed):
     workdir.run(*arguments, "--once")
     assert {row["id"]: row for row in workdir.stored()} == by_id(replayed.alerts)
     records = Records(workdir.reader)
-    assert records.of_network("network").heat[1].shape == (1400, 7)
+    assert records.of_network("network").heat.scores.shape == (1400, 7)
     faulty = records.of_stream(workdir.reader.stream("s2"))
     gaps = faulty.values - faulty.watched.expected
     assert np.nanmean(gaps[-280:-160]) == pytest.approx(1, abs=0.25)
@@ -127,7 +129,52 @@ def test_streams_without_peers_are_watched_as_before():
 @pytest.mark.parametrize("noise", QUIET)
 def test_quiet_networks_keep_the_rate(noise):
     alerts = layer_alone(QUIET[noise](np.random.default_rng(0), 2000, 20), false_alarm=1000)
-    assert len(alerts) <= binom.isf(0.001, 2000 * 20, 1.3 / 1000)
+    assert len(alerts) <= 1.3 * 2000 * 20 / 1000
+
+
+@pytest.mark.parametrize("holes", [0, 0.4])
+def test_one_budget_holds_for_streams_that_swing_together(holes):
+    rng, rows, networks, arl = np.random.default_rng(0), 2000, 6, 400
+    tables = [QUIET["GARCH, a factor"](rng, rows, 20) for _ in range(networks)]
+    tables = [np.where(rng.random(table.shape) < holes, np.nan, table) for table in tables]
+    alerts = sum(len(layer_alone(table, network_false_alarm=arl)) for table in tables)
+    assert 0 < alerts <= 1.3 * rows * networks / arl
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [lambda x: x + 2, lambda x: 1.8 * x + 32, lambda x: np.full_like(x, x[0]), lambda x: x - 999],
+    ids=["a step", "another unit", "stuck", "a code for missing"],
+)
+def test_a_fault_adds_no_alerts_at_other_stations(fault):
+    added = 0
+    for seed in range(4):
+        table = stations(np.random.default_rng(seed), 1150, 8)
+        untouched = layer_alone(table, false_alarm=5000)
+        table[900, 3] = np.nanmean(table[900])
+        table[900:, 3] = fault(table[900:, 3])
+        faulty = layer_alone(table, false_alarm=5000)
+        added += sum(a.stream != "s3" for a in faulty) - sum(a.stream != "s3" for a in untouched)
+    assert added <= 1
+
+
+def test_a_station_that_opens_borrows_a_season_and_one_that_outlives_its_peers_is_watched():
+    table = stations(np.random.default_rng(0), 1500, 6)
+    table[:900, 0] = np.nan
+    table[1400:, np.arange(6) != 1] = np.nan
+    table[1420:, 1] += 20
+    alerts = monitor.replay(frame_of(table), **OPTIONS).alerts
+    assert "s0" not in {alert.stream for alert in alerts}
+    assert any(alert.stream == "s1" and alert.detected_index > 1300 for alert in alerts)
+
+
+@pytest.mark.skipif(not NETWORKS.exists(), reason="needs ../shared/events")
+def test_half_a_degree_is_found_at_the_met_offices_stations():
+    frame = pd.read_csv(NETWORKS / "uk_tmean_monthly.csv", index_col=0, parse_dates=True)
+    ticks = frame.index.as_unit("us").asi8
+    delays, added = np.array(list(trials(ticks, frame.to_numpy(), MONTHLY, 0.5))).T
+    assert np.isfinite(delays).mean() >= 0.8
+    assert added.mean() <= 0.25
 
 
 @pytest.mark.parametrize(("size", "count", "delay"), [(0.25, 20, 50), (1, 3, 15)])
@@ -245,3 +292,4 @@ def test_segment_lists_each_stations_own_breaks(command_line, tmp_path):
     rows = map(json.loads, command_line("segment", path, *options)[1].splitlines())
     sizes = [(row["stream"], row["after"] - row["before"]) for row in rows]
     assert sizes == [("s1", pytest.approx(2, abs=0.15)), ("s2", pytest.approx(-1, abs=0.15))]
+    assert re.search(r"s1 .* level \+(1\.9|2)", command_line("segment", path, *options[:5])[1])
