@@ -63,7 +63,9 @@ def _of_group(stream: int, traces: list[Trace]) -> list[Run]:
     expected = np.concatenate([trace.expected for trace in traces], dtype="<f8")
     table = np.empty((len(prepared), 2, len(detectors)), "<f4")
     with np.errstate(over="ignore"):
-        table[:, 0] = np.concatenate(statistics or [[]]).reshape(len(detectors), len(prepared)).T
+        table[:, 0] = (
+            np.concatenate(statistics or [np.empty(0)]).reshape(len(detectors), len(prepared)).T
+        )
         table[:, 1] = np.array(thresholds).repeat([len(trace.prepared) for trace in traces], 0)
     expected = expected[:0] if np.isnan(expected).all() else expected
     found = _cut(stream, traces[0].first_index, prepared, table, expected)
