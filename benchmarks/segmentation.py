@@ -8,6 +8,7 @@ The folder holds the set's series as JSON, and its annotations.json (van den Bur
 
 import argparse
 import json
+import time
 from itertools import pairwise
 from pathlib import Path
 from unittest import mock
@@ -141,6 +142,17 @@ def hard_cases(runs):
         yield f"| {label} | {np.mean(np.array(counts) >= least):.0%} |"
 
 
+def seconds(n):
+    """CPU time for so many values with nine steps; the better of two runs."""
+    series = np.random.default_rng(0).standard_normal(n) + 2 * (np.arange(n) * 10 // n % 2)
+    timings = []
+    for _ in range(2):
+        started = time.process_time()
+        offline.segment(series)
+        timings.append(time.process_time() - started)
+    return min(timings)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -152,3 +164,4 @@ if __name__ == "__main__":
     print(scores.round(3), f"Best on all: {best}", sep="\n\n")
     print("", false_breaks(arguments.runs).round(1).to_string(), sep="\n")
     print("", *hard_cases(arguments.runs), sep="\n")
+    print("", *(f"{n:,} values: {seconds(n):.2f} s" for n in (10_000, 100_000)), sep="\n")

@@ -45,17 +45,18 @@ def test_a_loop_a_batch_a_copy_and_a_saved_state_give_the_same(name):
 
 @every_method
 def test_it_finds_its_papers_alternative_and_names_itself(name):
-    rng, runs, pvalues = np.random.default_rng(1), 5, []
+    rng, runs, pvalues = np.random.default_rng(1), 8, []
     for _ in range(runs):
-        live = LiveTest(name, arl=1000, every=32, **SCENARIOS[name].options)
+        live = LiveTest(name, arl=2000, every=32, **SCENARIOS[name].options)
         changes = live.update_many(SCENARIOS[name].changing(rng, 900, 400))
         for change in [change for change in changes if change.detected_index >= 400][:1]:
             earliest, latest = change.began_between
             assert earliest <= change.began_index <= latest <= change.detected_index
             assert f"({name}" in change.quantity
             pvalues.append(live.review(change).pvalue)
-    assert len(pvalues) >= binom.ppf(0.001, runs, 0.9)
-    assert min(pvalues) < 0.05
+    # Chance alone would raise an alarm in a fifth of the runs, and confirm one in twenty of those.
+    assert len(pvalues) >= binom.ppf(0.01, runs, 0.92)
+    assert np.sum(np.array(pvalues) < 0.05) >= 3
 
 
 @every_method
@@ -63,7 +64,7 @@ def test_it_keeps_its_rate(name):
     rng, n = np.random.default_rng(0), 4000
     streams = [draw(rng, n) for draw in list(SCENARIOS[name].quiet.values())[:2]]
     alarms = sum(len(start(name, recalibrate_every=1000).update_many(rows)) for rows in streams)
-    assert 0 < alarms <= binom.isf(0.001, 2 * n, 1.5 / SMALL["arl"])
+    assert 0 < alarms <= 1.5 * 2 * n / SMALL["arl"]
 
 
 @every_method
