@@ -71,7 +71,7 @@ class Screening:
             if common and column in common.others:
                 return []
             if trials.has_judged(column, alert.detected_index - alert.began_index + 1):
-                is_own = trials.open_in(column, "mean", "shock", "variance")
+                is_own = _has_own_cause(alert, column, trials)
                 return (
                     self._group(alert, column, names, trials) if makes_groups and not is_own else []
                 )
@@ -128,3 +128,12 @@ class Screening:
             quantity=f"{len(group.columns)} streams, such as {lead.stream}: {lead.quantity}",
             members=tuple(sorted(names[column] for column in group.columns)),
         )
+
+
+def _has_own_cause(alert: Alert, column: int, trials: Trials) -> bool:
+    """A pipeline does not correct for its stream's fault, which may tip it into an alert later."""
+    if trials.open_in(column, "mean", "shock", "variance"):
+        return True
+    offset = sum(s.size for s in trials.model.steps if s.is_fault and s.column == column)
+    is_of_level = alert.detector != "variance" and not trials.model.form.takes_steps
+    return is_of_level and (offset > 0 if alert.direction == "up" else offset < 0)
