@@ -225,10 +225,11 @@ def _leads_to(fact: Claim, claim: Claim) -> bool:
 
 def _telling(facts: list[Claim]) -> Claim:
     """A record; or else the episode, unless one observation is most of it."""
-    for claim in facts:
-        if claim.is_record and claim.shift * facts[0].shift > 0:
-            return claim
     shocks = [claim for claim in facts if claim.kind == "shock"]
+    for claim in facts:
+        is_lone = claim.length == 1 and any(c.alarm_index == claim.alarm_index for c in shocks)
+        if claim.is_record and claim.shift * facts[0].shift > 0 and not is_lone:
+            return claim
     episodes = [claim for claim in facts if claim.kind != "shock"]
     if not shocks:
         return episodes[0]

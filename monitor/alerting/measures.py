@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shiftwatch.detectors.internal import KEPT
+from shiftwatch.detectors.internal import KEPT, despike
 from shiftwatch.monitor.alerting.claims import Kind, Measure
 from shiftwatch.monitor.baseline.baseline import Baseline
 from shiftwatch.monitor.baseline.history import History
@@ -121,6 +121,11 @@ class Scene:
         series = self._series(first)
         if len(series) < FEWEST_FOR_RIVALS:
             return None
+        # One absurd value would outweigh every account. The latest few may be the change itself.
+        old, new = np.split(series, [self.start - first - 1])
+        series = np.concatenate(
+            [despike(s) if len(s) >= FEWEST_FOR_RIVALS else s for s in (old, new)]
+        )
         sloped = self.column.trend is not None or self.takes_levels
         return Rivals(self.times[first + 1 :], series, self.start - first - 1, sloped=sloped)
 

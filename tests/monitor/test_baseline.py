@@ -295,6 +295,16 @@ def test_a_record_in_the_hottest_month_is_news_though_spring_has_had_larger_depa
     mostly(holds, runs=6)
 
 
+def test_an_absurd_value_is_a_shock_and_hides_no_later_shift_in_the_first_year():
+    def holds(rng):
+        values = 50 + 5 * wave(3000, 24) + normal(rng, 3000) + 2.5 * (np.arange(3000) >= 2300)
+        values[1000] = 9000
+        told = [(a.detector, a.detected_index // 100) for a in standing(dated(values, "h"), 1000)]
+        return ("shock", 10) in told and ("mean", 23) in told
+
+    mostly(holds)
+
+
 def test_the_first_autumn_is_no_confirmed_change():
     def holds(rng):
         shift = rng.integers(365)
