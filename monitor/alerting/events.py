@@ -135,9 +135,11 @@ class Event:
 
     def _covers_fact(self, fact: Claim) -> bool:
         facts = [known for known in self.standing if known.is_fact]
-        is_live = any(not known.ended for known in facts)
         if not self._leading:
             return False
+        # One wild value keeps an episode open for a while, and is no reason to expect anything.
+        is_past = self.lead.kind == "shock" and fact.earliest > self.lead.alarm_index + FOLLOW_EVERY
+        is_live = any(not known.ended for known in facts) and not is_past
         if fact.kind == "shock" and is_live:
             largest = max(abs(c.shift if c.kind == "shock" else c.measure.excess) for c in facts)
             is_onset = fact.alarm_index - self.detected_index <= _ONSET
@@ -227,7 +229,8 @@ def _telling(facts: list[Claim]) -> Claim:
     """A record; or else the episode, unless one observation is most of it."""
     shocks = [claim for claim in facts if claim.kind == "shock"]
     for claim in facts:
-        is_lone = claim.length == 1 and any(c.alarm_index == claim.alarm_index for c in shocks)
+        is_unbeaten = claim.sizes[1] == claim.change.after
+        is_lone = is_unbeaten and any(c.alarm_index == claim.alarm_index for c in shocks)
         if claim.is_record and claim.shift * facts[0].shift > 0 and not is_lone:
             return claim
     episodes = [claim for claim in facts if claim.kind != "shock"]
@@ -236,7 +239,7 @@ def _telling(facts: list[Claim]) -> Claim:
     shock = shocks[0]
     for later in shocks[1:]:
         shock = later if abs(later.shift) > _ESCALATION * abs(shock.shift) else shock
-    for episode in episodes:
+    for episode in (claim for claim in episodes if not claim.is_record):
         if episode.kind == "storm":
             is_more = episode.length * episode.sizes[1] ** 2 > 2.5 * shock.shift**2
         else:

@@ -77,6 +77,8 @@ def looks_like_returns(name: str, seconds: Floats | None, values: Floats) -> boo
 def _log_gain(values: Floats) -> float:
     """Moves are taken to be Laplace on either scale. The wildest are left out of both."""
     moves, log_moves = np.abs(np.diff(values)), np.abs(np.diff(np.log(values)))
+    if np.ptp(log_moves) < 1e-6 * log_moves[0] and np.ptp(moves) > 1e-6 * moves[0]:
+        return 1.0  # exact compound growth, however slight
     rank = len(moves) - 3 - len(moves) // 200
     kept = (moves <= np.partition(moves, rank)[rank]) & (moves > 0)
     kept &= (log_moves <= np.partition(log_moves, rank)[rank]) & (log_moves > 0)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from shiftwatch.offline.baseline.clues import looks_like_returns, read_clues
-from shiftwatch.offline.baseline.moments import lag_one
+from shiftwatch.offline.baseline.moments import extent, lag_one
 from shiftwatch.offline.baseline.season import find_cycles, seasonal
 from shiftwatch.offline.baseline.wandering import wandering, without_jumps
 from shiftwatch.offline.inputs import Floats
@@ -134,7 +134,7 @@ def recognise_record(name: str, seconds: Floats | None, values: Floats) -> Natur
 
 def is_material(cycle: Floats, values: Floats, slack: float = 1.0) -> bool:
     """Whether a cycle is large enough to matter, in the values or in their moves."""
-    size = float(np.ptp(values)) or 1.0
+    size = extent(values) or 1.0
     pair = np.array([cycle / size, without_jumps((values - cycle) / size)])
     levels, moves = pair.var(axis=1), np.diff(pair).var(axis=1)
     if levels[0] < 1e-20:  # rounding has cycles too

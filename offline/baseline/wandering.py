@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.offline.baseline.moments import median
+from shiftwatch.offline.baseline.moments import extent, median
 from shiftwatch.offline.inputs import Floats
 from shiftwatch.offline.single_step import step_gains
 
@@ -40,8 +40,9 @@ def wandering(values: Floats) -> Wandering:
     levelled = np.concatenate([part - part.mean() for part in np.split(centred, [split])])
     # A shift too small to be a jump is taken out too, if that leaves the series smoother.
     near, far = min((_typical(series, short, long) for series in (smooth, levelled)), key=math.prod)
-    if near <= 1e-9 * np.ptp(values):  # no noise at all: a line, or steps between constants
-        return Wandering(float(np.ptp(smooth) > 1e-9 * np.ptp(values)), 1.0)
+    rounding = 1e-9 * extent(values)
+    if near <= rounding:  # no noise at all: a line, or steps between constants
+        return Wandering(float(np.ptp(smooth) > rounding), 1.0)
     growth = math.log(max(far / near, 1e-3)) / math.log(long / short)
     return Wandering(growth, (far / (_typical(smooth, 1, 1)[0] or near)) ** 2)
 

@@ -305,6 +305,23 @@ def test_an_absurd_value_is_a_shock_and_hides_no_later_shift_in_the_first_year()
     mostly(holds)
 
 
+@pytest.mark.parametrize(
+    ("topic", "expected", "draw"),
+    [
+        ("season", "removed a yearly", lambda r: 8 * wave(1500, 365.25) + normal(r, 1500)),
+        ("transform", "diff", lambda r: normal(r, 1500).cumsum() - 1),
+        ("transform", "log-return", lambda r: 100 * np.exp(0.01 * normal(r, 1500).cumsum())),
+    ],
+)
+def test_an_absurd_value_leaves_the_baseline_as_it_would_be(topic, expected, draw):
+    def holds(rng):
+        values = draw(rng)
+        values[700] = 1e12
+        return said(topic, dated(values)).startswith(expected)
+
+    mostly(holds)
+
+
 def test_the_first_autumn_is_no_confirmed_change():
     def holds(rng):
         shift = rng.integers(365)
