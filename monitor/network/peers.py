@@ -122,7 +122,7 @@ def fit_seasons(terms: Floats, rows: Floats) -> Floats:
         values, counts = np.where(is_seen, rows - mean, 0.0), is_seen.sum(axis=0)
         grams = _grams(terms, rows) + 0.1 * np.eye(width)
         cross = values.T @ terms
-        season = np.linalg.solve(grams, cross[..., None])[..., 0]
+        season[:] = np.linalg.solve(grams, cross[..., None])[..., 0]
         explained = np.sum(season * cross, axis=1)
         noise = (np.sum(values**2, axis=0) - explained) / np.maximum(counts - width, 1)
         season *= np.clip(1 - width * noise / (explained + 1e-300), 0, 1)[:, None]

@@ -114,7 +114,7 @@ def _fill(references: References, anomaly: Floats, is_absent: Flags, terms: Floa
         filled[i] = anomaly[0] / references.precision[i] if np.isfinite(anomaly[0]) else 0.0
     for _ in range(_SWEEPS):
         for i in absent:
-            filled[i] = _expected(references, filled, terms, i)
+            filled[i] = _expected(references, filled, terms, int(i))
     return filled
 
 

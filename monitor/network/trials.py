@@ -108,8 +108,8 @@ class Trials:
 
     def stands_out(self, column: int) -> bool:
         """Whether a stream's latest value is a shock even by a storm's standards."""
-        if np.isnan(self.history.residuals[self.history.span(self.history.end - 1), column]).all():
-            return True  # its move spans a hole, so only its pipeline has seen it
+        if np.isnan(self.model.state.anomaly[column]):
+            return True  # it is pegged, or its move spans a hole: only its pipeline has seen that
         storm, surprise = self.storm, abs(self.model.state.surprise[column])
         is_early = storm is not None and self.history.end - storm.row <= 2 * scan.FAST
         return bool(surprise > (_OUTSTANDING if is_early else 1) * self.model.limits.shock[column])

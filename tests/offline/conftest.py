@@ -18,10 +18,10 @@ def read_series(reference_data):
 
 @pytest.fixture(scope="session")
 def could_be():
-    """Whether true and false outcomes are consistent with a rate, by a binomial test at 1%."""
+    """Whether true and false outcomes are consistent with a rate, by a binomial test at 1% by default."""
 
-    def check(outcomes, rate, alternative="two-sided"):
-        return binomtest(int(sum(outcomes)), len(outcomes), rate, alternative).pvalue > 0.01
+    def check(outcomes, rate, alternative="two-sided", level=0.01):
+        return binomtest(int(sum(outcomes)), len(outcomes), rate, alternative).pvalue > level
 
     return check
 

@@ -102,7 +102,9 @@ CASES = {
 def test_the_size_is_held_and_a_change_is_found(case, could_be):
     test, model, change = CASES[case]
     rng = np.random.default_rng(5)
-    assert could_be([test(rng, *model(rng)) <= 0.05 for _ in range(300)], 0.05, "greater")
+    # A size of 8% fails. The level is for the twenty cases together.
+    rejections = [test(rng, *model(rng)) <= 0.05 for _ in range(600)]
+    assert could_be(rejections, 0.05, "greater", level=0.001)
     assert could_be([test(rng, *model(rng, change)) <= 0.05 for _ in range(30)], 0.95, "less")
 
 
