@@ -18,7 +18,7 @@ def read_series(reference_data):
 
 @pytest.fixture(scope="session")
 def could_be():
-    """Whether true and false outcomes are consistent with a rate, by a binomial test at 1% by default."""
+    """Whether true and false outcomes are consistent with a rate, by a binomial test."""
 
     def check(outcomes, rate, alternative="two-sided", level=0.01):
         return binomtest(int(sum(outcomes)), len(outcomes), rate, alternative).pvalue > level
