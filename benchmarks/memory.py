@@ -14,7 +14,7 @@ import sys
 import numpy as np
 
 from shiftwatch.connectors import TimeAxis
-from shiftwatch.monitor.cluster.state import Member
+from shiftwatch.monitor.cluster.state import PackedStream
 from shiftwatch.monitor.pipeline import saving
 from shiftwatch.monitor.pipeline.pipeline import Pipeline
 from shiftwatch.monitor.settings import Settings
@@ -42,7 +42,7 @@ def measure(cadence, streams):
         return pipeline
 
     states = [learned() for _ in range(10)]
-    saved = Member.of(saving.dump(loaded(states[0])))
+    saved = PackedStream.of(saving.dump(loaded(states[0])))
     start = peak()
     kept = [loaded(states[k % len(states)]) for k in range(streams)]
     each = (peak() - start) / len(kept)

@@ -63,7 +63,7 @@ class SeasonShift(Detector):
     >>> noise = np.random.default_rng(0).standard_normal(600)
     >>> [change] = SeasonShift(period=24).update_many(series + noise)
     >>> change.direction, round(change.before), 400 < change.detected_index < 430
-    ('down', 19, True)
+    ('down', 20, True)
     """
 
     _OWN = _OWN

@@ -104,11 +104,12 @@ def test_the_help_names_every_detector():
 
 def test_power_measures_the_rate_and_larger_changes_show_sooner(shiftwatch, stepped):
     options = ["--false-alarm", 500, "--recalibrate", "never", "--format", "jsonl"]
+    options += ["--detect", "mean,variance"]  # a short history's replicates have few shocks
     status, out, _ = shiftwatch("power", stepped, *options)
     rows = [json.loads(line) for line in out.splitlines()]
     delays = [row["median_delay"] for row in rows if row["kind"] == "mean"]
     assert status == 0
     assert delays == sorted(delays, reverse=True)
     assert delays[-1] <= 5
-    assert 300 < rows[0]["measured_arl"] < 1200
+    assert 350 < rows[0]["measured_arl"] < 850
     assert rows[0]["sigma"] == pytest.approx(1, abs=0.25)
