@@ -9,6 +9,6 @@ FALSE_ALARM: Final = "2000"
 #: The Spark engine's: where it runs, and into how many buckets it hashes the streams.
 MASTER: Final = "local[*]"
 BUCKETS: Final = 128
-#: The streams that one source may start under `watch`: about 2 GB of detectors.
+#: The streams that one source may start under `watch`: about 2.5 GB of detectors.
 MAX_STREAMS: Final = 10_000
 MAX_STREAMS_ON_SPARK: Final = 100_000
