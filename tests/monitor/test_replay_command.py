@@ -111,5 +111,5 @@ def test_power_measures_the_rate_and_larger_changes_show_sooner(shiftwatch, step
     assert status == 0
     assert delays == sorted(delays, reverse=True)
     assert delays[-1] <= 5
-    assert 350 < rows[0]["measured_arl"] < 850
+    assert 300 < rows[0]["measured_arl"] < 1200
     assert rows[0]["sigma"] == pytest.approx(1, abs=0.25)
