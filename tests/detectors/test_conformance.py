@@ -50,6 +50,17 @@ def test_it_conforms(name, check):
     check(DETECTORS[name](recalibrate_every=400), list(stream(name)))
 
 
+def test_update_returns_nothing_as_in_river(name):
+    detector = DETECTORS[name](recalibrate_every=400)
+    assert all(detector.update(*row) is None for row in zip(*stream(name), strict=True))
+
+
+def test_a_clone_keeps_its_arl_and_seed(name):
+    detector = DETECTORS[name](arl=500, seed=4)
+    detector.update_many(*stream(name))
+    assert detector.clone().dump() == DETECTORS[name](arl=500, seed=4).dump()
+
+
 @settings(max_examples=8)
 @given(cuts=st.lists(st.integers(0, N) | st.integers(0, 30), max_size=5))
 def test_batching_and_saving_change_nothing(name, cuts):
