@@ -38,7 +38,7 @@ _STORMS = dict.fromkeys(("wandering", "drifting", "bounded", "skewed", "return",
 _STORMS |= dict.fromkeys(("steady", "trending", "intermittent"), 0.15) | {"spells": 0.0}
 _FEW_STORMS = 0.05
 #: Values this far apart are means over months or years, in which a lone spike is seldom the news.
-_AVERAGES_FROM = 27 * 86400.0
+_AVERAGES_FROM = 27 * durations.DAY
 #: In a named list. What is worth an alert of these kinds is far beyond any threshold.
 _WEIGHTS = {"auto": 2.5, "shock": 0.5, "stuck": 0.05, "season": 0.05}
 
